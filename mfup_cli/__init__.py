@@ -1,0 +1,1 @@
+"""Multifidelity orbit uncertainty propagation."""

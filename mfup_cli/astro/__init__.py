@@ -1,0 +1,1 @@
+"""Time, frames, element sets, Sun and Moon."""

@@ -1,0 +1,1 @@
+"""Collision probability, from messages or from two propagated mixtures."""

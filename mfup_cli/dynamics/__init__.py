@@ -1,0 +1,1 @@
+"""How an orbit moves: SGP4, the secular model and the numerical model."""

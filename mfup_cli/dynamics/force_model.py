@@ -1,0 +1,35 @@
+"""Which forces act, and the spacecraft that they act on."""
+
+from dataclasses import dataclass
+
+from mfup_cli.astro.constants import EARTH_MU_KM3_S2
+
+MAX_GRAVITY_DEGREE = 70
+
+
+@dataclass(frozen=True)
+class ForceModel:
+    """Drag and radiation pressure are off where their area-to-mass ratio is zero."""
+
+    mu_km3_s2: float = EARTH_MU_KM3_S2
+    gravity_degree: int = 0
+    gravity_order: int = 0
+    sun: bool = False
+    moon: bool = False
+    drag_area_m2_kg: float = 0.0
+    cd: float = 2.2
+    srp_area_m2_kg: float = 0.0
+    cr: float = 1.3
+
+    @property
+    def names(self) -> list[str]:
+        """The forces that run, for a reader."""
+        gravity = f"gravity {self.gravity_degree}x{self.gravity_order}"
+        switches = {
+            gravity if self.gravity_degree >= 2 else "point-mass gravity": True,
+            "sun": self.sun,
+            "moon": self.moon,
+            "srp": self.srp_area_m2_kg > 0,
+            "drag": self.drag_area_m2_kg > 0,
+        }
+        return [name for name, on in switches.items() if on]

@@ -1,0 +1,1 @@
+"""Files in and out: text, YAML, CCSDS, TLE, CSV and HDF5."""

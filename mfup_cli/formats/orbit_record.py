@@ -1,0 +1,58 @@
+"""What an orbit file says about one object, whatever the file's format."""
+
+from dataclasses import dataclass
+
+from mfup_cli.astro.time import Epoch
+from mfup_cli.numerics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Manoeuvre:
+    ignition: Epoch
+    duration_s: float
+
+
+@dataclass(frozen=True)
+class MeanElements:
+    """The SGP4 elements of a TLE or an OMM."""
+
+    mean_motion_rad_s: float
+    eccentricity: float
+    inclination_rad: float
+    raan_rad: float
+    argp_rad: float
+    mean_anomaly_rad: float
+    bstar: float
+
+
+@dataclass(frozen=True, eq=False)
+class OrbitRecord:
+    """Lengths are in km and times in s. What the file does not give is None."""
+
+    kind: str  # opm | omm | cdm | tle
+    name: str | None
+    identifiers: tuple[str, ...]  # catalogue number first, then the international designator
+    epoch: Epoch
+    frame: str  # one of astro.frames.FRAMES
+    state: Floats  # (6,); for mean elements, what SGP4 gives at the epoch
+    frame_epoch: Epoch | None = None  # where a frame of date is frozen at another time
+    mean_elements: MeanElements | None = None
+    covariance: Floats | None = None  # (6, 6), as written: not yet checked for definiteness
+    covariance_frame: str | None = None  # one of FRAMES or LOCAL_FRAMES
+    mass_kg: float | None = None
+    drag_area_m2: float | None = None
+    cd: float | None = None
+    srp_area_m2: float | None = None
+    cr: float | None = None
+    cd_area_over_mass_m2_kg: float | None = None
+    cr_area_over_mass_m2_kg: float | None = None
+    manoeuvres: tuple[Manoeuvre, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class ConjunctionMessage:
+    """A CDM. Both objects have the time of closest approach as their epoch."""
+
+    objects: tuple[OrbitRecord, OrbitRecord]
+    hard_body_radius_m: float | None

@@ -1,0 +1,1 @@
+"""Gaussian mixtures: libraries, splitting, moments, densities. Knows nothing of orbits."""

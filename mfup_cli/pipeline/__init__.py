@@ -1,0 +1,1 @@
+"""From a scenario to a result: propagate, correct, check, Monte Carlo, compare."""
