@@ -1,0 +1,76 @@
+"""Tell a covariance that rounding has spoilt from one that is wrong."""
+
+import numpy as np
+
+from mfup_cli.errors import InputError
+from mfup_cli.numerics.arrays import Floats
+
+# Four digits leave each entry off by up to 5e-4 of itself, and so a correlation by up to 1e-3.
+_ROUNDING = 1e-3
+_NOISE = 1e-14  # of floating-point arithmetic: not worth a change or a word
+
+
+def mend_covariance(covariance: Floats) -> tuple[Floats, str | None]:
+    """A symmetric, positive semi-definite covariance (n, n), and a warning if it had to be changed.
+
+    It is judged by its correlations, so units do not matter, and a mend keeps every variance.
+    """
+    covariance = np.asarray(covariance, dtype=float)
+    correlation, scale = _correlation(covariance)
+    asymmetry = np.abs(correlation - correlation.T)
+    if asymmetry.max() > _ROUNDING:
+        row, column = _place_of_largest(asymmetry)
+        raise InputError(
+            f"the covariance is not symmetric: row {row}, column {column} differs from row {column}, "
+            f"column {row}; make them equal"
+        )
+    eigenvalues, vectors = np.linalg.eigh((correlation + correlation.T) / 2)
+    # No eigenvalue moves by more than a row's errors together (Weyl, Gershgorin).
+    if eigenvalues[0] < -_ROUNDING * (len(covariance) - 1):
+        raise InputError(
+            "the covariance is not positive semi-definite, by more than rounding explains (its correlation "
+            f"matrix has the eigenvalue {eigenvalues[0]:.2g}): check its entries, their order and their units"
+        )
+    if eigenvalues[0] < -_NOISE:
+        root = vectors * np.sqrt(np.maximum(eigenvalues, 0.0))
+        root /= np.where(np.diag(covariance) > 0, np.linalg.norm(root, axis=1), np.inf)[:, None]
+        mended = root @ root.T * scale
+        np.fill_diagonal(mended, np.diag(covariance))
+        fault = f"slightly indefinite (its correlation matrix had the eigenvalue {eigenvalues[0]:.1e})"
+    elif asymmetry.max() > 0:
+        mended, fault = covariance, "slightly asymmetric"
+    else:
+        return covariance, None
+    mended = (mended + mended.T) / 2
+    change = (np.abs(mended - covariance) / scale).max()
+    warning = f"the covariance was {fault}; mending it changed no correlation by more than {change:.1e}"
+    return mended, warning if change > _NOISE else None
+
+
+def _correlation(covariance: Floats) -> tuple[Floats, Floats]:
+    """The correlations, zero where a variance is, and the products of sigmas that they were divided by."""
+    if not np.isfinite(covariance).all():
+        raise InputError("the covariance holds NaN or infinity: give a number for every entry")
+    variances = np.diag(covariance)
+    if variances.min() < 0:
+        raise InputError(
+            f"the covariance has a negative variance in row {variances.argmin() + 1}: "
+            "its diagonal must be zero or more"
+        )
+    stray = (covariance != 0) & ~np.outer(variances > 0, variances > 0)
+    if stray.any():
+        row, column = _place_of_largest(stray.astype(float))
+        raise InputError(
+            f"the covariance is not positive semi-definite: row {row}, column {column} correlates a "
+            "coordinate that has no variance; make that entry zero or give the variance"
+        )
+    sigmas = np.sqrt(np.where(variances > 0, variances, 1.0))
+    scale = np.outer(sigmas, sigmas)
+    with np.errstate(over="ignore"):
+        return np.clip(covariance / scale, -1e100, 1e100), scale
+
+
+def _place_of_largest(matrix: Floats) -> tuple[int, int]:
+    """Row and column, counted from 1."""
+    row, column = divmod(int(matrix.argmax()), len(matrix))
+    return row + 1, column + 1
