@@ -1,0 +1,130 @@
+"""The one place where a user's bytes become text, and where their text is made fit for a message."""
+
+import codecs
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from mfup_cli.errors import InputError
+
+MAX_DATA_BYTES = 512_000_000
+MAX_SCENARIO_BYTES = 1_000_000
+
+# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NOT_TEXT = {
+    b"\x89HDF": "an HDF5 file, such as a result, not text",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"PK\x03\x04": "a ZIP archive or an Office document; unpack it, or save it as plain text or CSV",
+    b"\xd0\xcf\x11\xe0": "an Office document; save it as plain text or CSV",
+    b"%PDF": "a PDF document; copy its text into a plain text file",
+    b"{\\rtf": "rich text (RTF); save it as plain text",
+}
+_SAMPLE = 4096
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)")
+_LOOKALIKES = (
+    (re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]"), " "),
+    (re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]"), ""),
+    (re.compile("[\u2010\u2011\u2212\uff0d]|[\u2012\u2013](?=[0-9.])"), "-"),
+    (re.compile("[\u0085\u2028\u2029]"), "\n"),
+)
+
+
+def read_text(path: str | Path, max_bytes: int = MAX_DATA_BYTES) -> str:
+    """A file's text, however it was encoded, with plain line ends, spaces and minus signs."""
+    name = printable(path)
+    data = _read_bytes(Path(path), name, max_bytes)
+    for signature, what in _NOT_TEXT.items():
+        if data.startswith(signature):
+            raise InputError(f"{name}: this is {what}")
+    try:
+        text = _decode(data).rstrip("\x1a")  # DOS tools end a file with Ctrl-Z
+    except UnicodeError as error:
+        raise InputError(f"{name}: its Unicode is damaged or cut short; save it again as UTF-8") from error
+    if "\0" in text or _CONTROL.search(text, 0, _SAMPLE):
+        raise InputError(f"{name}: this is a binary or damaged file; give a plain text file")
+    return plain_text(text)
+
+
+def plain_text(text: str) -> str:
+    """Undo what word processors and web pages do to line ends, spaces and minus signs."""
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if not text.isascii():
+        for pattern, plain in _LOOKALIKES:
+            text = pattern.sub(plain, text)
+    return text
+
+
+def printable(value: object) -> str:
+    """The value on one line: line breaks and terminal control codes are shown as escapes."""
+    text = str(value)
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def quoted(value: object, limit: int = 60) -> str:
+    """A user's text for a one-line message: printable, cut to `limit` characters, and in quotes."""
+    text = str(value)
+    return f"'{printable(text[:limit])}{'...' if len(text) > limit else ''}'"
+
+
+def _read_bytes(path: Path, name: str, max_bytes: int) -> bytes:
+    too_large = InputError(
+        f"{name}: over the limit of {max_bytes / 1e6:g} MB; check the name, or split the file"
+    )
+    try:
+        if path.is_dir():
+            raise InputError(f"{name}: this is a folder; name a file in it")
+        if path.stat().st_size > max_bytes:
+            raise too_large
+        blocks, size = [], 0
+        with path.open("rb") as file:  # by blocks, since a pipe tells no size
+            while size <= max_bytes and (block := file.read(1 << 22)):
+                blocks.append(block)
+                size += len(block)
+    except InputError:
+        raise
+    except (FileNotFoundError, NotADirectoryError, ValueError) as error:
+        raise InputError(f"{name}: no such file; check the name and the folder") from error
+    except OSError as error:
+        raise InputError(
+            f"{name}: cannot be read ({error.strerror}); check its name and permissions"
+        ) from error
+    if size > max_bytes:
+        raise too_large
+    return b"".join(blocks)
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if wide := _wide_encoding(data[:_SAMPLE]):
+        return data.decode(wide)
+    data = data.removeprefix(codecs.BOM_UTF8)
+    with suppress(UnicodeError):
+        return data.decode("utf-8")
+    if declared := _DECLARED_ENCODING.match(data):
+        with suppress(UnicodeError, LookupError):
+            return data.decode(declared[1].decode())
+    # Code pages agree on ASCII, so a wrong guess can garble a name or a comment but never a number.
+    return data.decode("cp1252", errors="replace")
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    """UTF-16 or UTF-32 without a mark, told by where the zero bytes of ASCII letters fall."""
+    mostly_zero = tuple(2 * start[place::4].count(0) > len(start[place::4]) for place in range(4))
+    return {
+        (False, True, False, True): "utf-16-le",
+        (True, False, True, False): "utf-16-be",
+        (False, True, True, True): "utf-32-le",
+        (True, True, True, False): "utf-32-be",
+    }.get(mostly_zero)  # type: ignore[arg-type]
