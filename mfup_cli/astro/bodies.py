@@ -29,7 +29,7 @@ def sun_moon_gcrf_km(epoch: Epoch, offsets_s: Floats) -> tuple[Floats, Floats]:
     first, last = ephemeris_span()
     if not (first - epoch <= offsets_s.min() and offsets_s.max() <= last - epoch):
         raise InputError(
-            f"the ephemeris of the Sun and Moon runs from {_FIRST_DAY} to {_LAST_DAY}: keep the span within it"
+            f"the Sun and Moon ephemeris runs from {_FIRST_DAY} to {_LAST_DAY}: keep the span within it"
         )
     midnight, tt = epoch.tt_jd(offsets_s)
     tdb = tt + erfa.dtdb(midnight, tt, 0.0, 0.0, 0.0, 0.0) / DAY_S
