@@ -1,0 +1,219 @@
+"""A number that holds one value for each of WIDTH trajectories, for compiled code.
+
+It is LLVM's vector type, which LLVM fits to whatever SIMD registers the CPU has. In memory, lanes are
+the rows of a C-ordered array whose last axis has length WIDTH.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, overload, register_model, type_callable
+
+from mfup_cli.numerics import functions
+from mfup_cli.numerics.arrays import Floats
+from mfup_cli.numerics.functions import Number, floor, maximum, minimum, sqrt, where
+from mfup_cli.numerics.jit import generic
+
+WIDTH = 16
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_FUSE = ("contract",)
+
+
+class _Lanes(types.Type):
+    pass
+
+
+class _Mask(types.Type):
+    pass
+
+
+_LANES, _MASK = _Lanes("Lanes"), _Mask("Mask")
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
+register_model(_Mask)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(ir.IntType(1), WIDTH))
+)
+
+
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind in (_LANES, _MASK):
+        return value
+    first = builder.insert_element(
+        _DOUBLES(None), context.cast(builder, value, kind, types.float64), ir.IntType(32)(0)
+    )
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _define(function: Any, arity: int, emit: Callable[..., Any], result: Any = _LANES) -> None:
+    """Give `function` a meaning where one of its arguments is lanes; plain numbers are broadcast."""
+
+    def result_type(*kinds: Any) -> Any:
+        vectors = sum(kind in (_LANES, _MASK) for kind in kinds)
+        scalars = sum(isinstance(kind, types.Number) for kind in kinds)
+        return result if vectors and vectors + scalars == arity else None
+
+    typer = {1: lambda a: result_type(a), 2: lambda a, b: result_type(a, b)}.get(
+        arity, lambda a, b, c: result_type(a, b, c)
+    )
+    type_callable(function)(lambda context: typer)
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_broadcast(context, builder, value, kind) for value, kind in pairs))
+
+    if arity == 2:
+        for kinds in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+            lower_builtin(function, *kinds)(lower)
+    else:
+        for first in (_Lanes, _Mask):
+            lower_builtin(function, first, *[types.Any] * (arity - 1))(lower)
+
+
+def _llvm(name: str, result: Any = _DOUBLES) -> Callable[..., Any]:
+    def emit(builder: Any, *values: Any) -> Any:
+        kind = ir.FunctionType(result, [_DOUBLES] * len(values))
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), values
+        )
+
+    return emit
+
+
+def _arithmetic(name: str) -> Callable[..., Any]:
+    return lambda builder, *values: getattr(builder, name)(*values, flags=_FUSE)
+
+
+def _choose(comparison: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+
+
+def _any_set(builder: Any, mask: Any) -> Any:
+    return builder.icmp_unsigned("!=", builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
+
+
+def _power_of_two(builder: Any, exponent: Any) -> Any:
+    biased = builder.add(builder.fptosi(exponent, _INTEGERS), _INTEGERS([1023] * WIDTH))
+    return builder.bitcast(builder.shl(biased, _INTEGERS([52] * WIDTH)), _DOUBLES)
+
+
+def largest(x: Number) -> float:
+    """The largest of the lanes; a NaN among them is passed over."""
+    return float(np.max(x))
+
+
+def _two_to_the(exponent: Number) -> Number:
+    return 2.0**exponent
+
+
+for _name in ("add", "sub", "mul", "truediv"):
+    for _prefix in ("", "i"):
+        _define(getattr(operator, _prefix + _name), 2, _arithmetic("f" + _name[-3:]))
+_define(operator.neg, 1, _arithmetic("fneg"))
+_define(operator.lt, 2, lambda builder, a, b: builder.fcmp_ordered("<", a, b), _MASK)
+_define(operator.gt, 2, lambda builder, a, b: builder.fcmp_ordered(">", a, b), _MASK)
+_define(abs, 1, _llvm("fabs"))
+_define(sqrt, 1, _llvm("sqrt"))
+_define(floor, 1, _llvm("floor"))
+_define(minimum, 2, _choose("<"))
+_define(maximum, 2, _choose(">"))
+_define(where, 3, lambda builder, mask, a, b: builder.select(mask, a, b))
+_define(functions.anywhere, 1, _any_set, types.boolean)
+_define(functions.plain, 1, lambda builder, x: x)
+_define(functions.filled, 2, lambda builder, like, value: value)
+_define(largest, 1, _llvm("vector.reduce.fmax", ir.DoubleType()), types.float64)
+_define(_two_to_the, 1, _power_of_two)
+
+
+def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    return context.make_array(kind)(context, builder, array).data
+
+
+def _row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    rows = builder.bitcast(_data(context, builder, signature.args[0], values[0]), _DOUBLES.as_pointer())
+    return builder.gep(rows, [context.cast(builder, values[1], signature.args[1], types.intp)])
+
+
+@intrinsic
+def load(_: Any, array: Any, row: Any) -> Any:
+    """load(array, row): a row of the array, counted over all axes but the last."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_row(context, builder, signature, values), align=8)
+
+    return (_LANES(array, row), emit) if array.layout == "C" else None
+
+
+@intrinsic
+def store(_: Any, array: Any, row: Any, value: Any) -> Any:
+    """store(array, row, value): the inverse of `load`. A plain number fills the row."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = _broadcast(context, builder, values[2], signature.args[2])
+        builder.store(lanes, _row(context, builder, signature, values), align=8)
+        return context.get_dummy_value()
+
+    return (types.none(array, row, value), emit) if array.layout == "C" else None
+
+
+@intrinsic
+def _gather(_: Any, table: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = _data(context, builder, signature.args[0], values[0])
+        rows, result = builder.fptosi(values[1], _INTEGERS), _DOUBLES(None)
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            item = builder.load(builder.gep(data, [builder.extract_element(rows, lane)]))
+            result = builder.insert_element(result, item, lane)
+        return result
+
+    return (_LANES(table, index), emit) if table.layout == "C" else None
+
+
+def aligned_rows(count: int) -> Floats:
+    """Zeros of shape (count, WIDTH) that start on a cache line, so that no load straddles two."""
+    spare = np.zeros(count * WIDTH + 8)
+    start = -spare.ctypes.data % 64 // 8
+    return spare[start : start + count * WIDTH].reshape(count, WIDTH)
+
+
+# LLVM would take these a lane at a time, so they are spelt out as polynomials.
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
+_ARCSIN_SERIES = tuple(math.comb(2 * k, k) / (4**k * (2 * k + 1)) for k in range(19, -1, -1))
+
+
+@generic
+def _horner(series: tuple[float, ...], x: Number) -> Number:
+    total = series[0] * x + series[1]
+    for k in range(2, len(series)):
+        total = total * x + series[k]
+    return total
+
+
+def _exp(x: Number) -> Number:
+    x = minimum(maximum(x, -700.0), 700.0)
+    octaves = floor(x * (1 / math.log(2.0)) + 0.5)
+    return _horner(_EXP_SERIES, x - octaves * math.log(2.0)) * _two_to_the(octaves)
+
+
+def _arccos(x: Number) -> Number:
+    near_end = abs(x) > 0.5
+    sine = where(near_end, sqrt(0.5 - 0.5 * abs(x)), x)
+    arcsin = sine * _horner(_ARCSIN_SERIES, sine * sine)
+    return where(near_end, where(x > 0.0, 2.0 * arcsin, math.pi - 2.0 * arcsin), 0.5 * math.pi - arcsin)
+
+
+def _lookup(table: Floats, index: Number) -> Number:
+    return _gather(table, minimum(maximum(index, 0.0), len(table) - 1))
+
+
+_INLINE = {"jit_options": {"forceinline": True, "_nrt": False}, "strict": False}
+overload(functions.exp, **_INLINE)(lambda x: _exp if x == _LANES else None)
+overload(functions.arccos, **_INLINE)(lambda x: _arccos if x == _LANES else None)
+overload(functions.lookup, **_INLINE)(lambda table, index: _lookup)
+overload(sqrt, **_INLINE)(lambda x: (lambda x: math.sqrt(x)) if isinstance(x, types.Number) else None)

@@ -1,0 +1,88 @@
+"""Batches of truncated Taylor polynomials. `tape.recorded` pushes them through any function."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mfup_cli.numerics.arrays import Floats
+from mfup_cli.numerics.monomials import Monomials, monomials
+
+
+@dataclass(frozen=True, eq=False)
+class Taylor:
+    """K maps from d variables δ to n outputs: coefficients (K, n, M) of the monomials in `basis`."""
+
+    coefficients: Floats
+    basis: Monomials
+
+    @staticmethod
+    def affine(centres: Floats, axes: Floats, order: int) -> "Taylor":
+        """centres (K, n) + axes (K, n, d) · δ"""
+        variables = axes.shape[-1]
+        basis = monomials(variables, order)
+        coefficients = np.zeros((*centres.shape, len(basis)))
+        coefficients[..., 0] = centres
+        coefficients[..., 1 : variables + 1] = axes
+        return Taylor(coefficients, basis)
+
+    @staticmethod
+    def identity(centres: Floats, order: int = 1) -> "Taylor":
+        """centres (K, n) + δ: what a function makes of it holds that function's derivatives."""
+        return Taylor.affine(centres, np.eye(centres.shape[1]), order)
+
+    @staticmethod
+    def concatenate(parts: Sequence["Taylor"], axis: int = 0) -> "Taylor":
+        """One batch from several (axis 0), or one map with all their outputs (axis 1)."""
+        return Taylor(np.concatenate([part.coefficients for part in parts], axis), parts[0].basis)
+
+    def __len__(self) -> int:
+        return len(self.coefficients)
+
+    def __getitem__(self, index: Any) -> "Taylor":
+        """Some of the maps, `x[rows]`, or some of the outputs, `x[:, :6]`."""
+        return Taylor(self.coefficients[index], self.basis)
+
+    def __add__(self, other: "Taylor") -> "Taylor":
+        return Taylor(self.coefficients + other.coefficients, self.basis)
+
+    def __sub__(self, other: "Taylor") -> "Taylor":
+        return Taylor(self.coefficients - other.coefficients, self.basis)
+
+    @property
+    def constant(self) -> Floats:
+        """(K, n)"""
+        return self.coefficients[..., 0]
+
+    @property
+    def jacobian(self) -> Floats:
+        """(K, n, d) at δ = 0"""
+        return self.coefficients[..., 1 : self.basis.variables + 1]
+
+    @property
+    def hessian(self) -> Floats:
+        """(K, n, d, d) at δ = 0; zeros where the order is 1."""
+        d = self.basis.variables
+        if self.basis.order < 2 or d == 0:
+            return np.zeros((*self.constant.shape, d, d))
+        places = [[self.basis.position[min(i, j), max(i, j)] for j in range(d)] for i in range(d)]
+        return self.coefficients[..., places] * (1 + np.eye(d))
+
+    def with_constant(self, constant: Floats) -> "Taylor":
+        coefficients = self.coefficients.copy()
+        coefficients[..., 0] = constant
+        return Taylor(coefficients, self.basis)
+
+    def transformed(self, matrix: Floats) -> "Taylor":
+        """matrix (m, n) or (K, m, n) applied to the outputs."""
+        return Taylor(matrix @ self.coefficients, self.basis)
+
+    def __call__(self, points: Floats) -> Floats:
+        """Each map at its own point: (K, d) -> (K, n)."""
+        return np.einsum("knm,km->kn", self.coefficients, self.basis.values(points))
+
+    def jacobian_at(self, points: Floats) -> Floats:
+        """Each map's Jacobian at its own point: (K, d) -> (K, n, d)."""
+        slopes = self.basis.derivatives @ self.basis.values(points).T
+        return self.coefficients @ slopes.transpose(2, 1, 0)
