@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -60,6 +61,23 @@ def plain_text(text: str) -> str:
         for pattern, plain in _LOOKALIKES:
             text = pattern.sub(plain, text)
     return text
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line with its number from 1, without holding a second copy of a large text."""
+    for first, lines in line_blocks(text):
+        yield from enumerate(lines, first)
+
+
+def line_blocks(text: str, size: int = 1 << 20) -> Iterator[tuple[int, list[str]]]:
+    """Whole lines, about `size` characters at a time, with the number of each block's first."""
+    start, number = 0, 1
+    while start < len(text):
+        end = text.find("\n", start + size)
+        end = len(text) if end < 0 else end
+        lines = text[start:end].split("\n")
+        yield number, lines
+        start, number = end + 1, number + len(lines)
 
 
 def printable(value: object) -> str:

@@ -154,9 +154,9 @@ class _Builder:
         merged: dict[str, Any] = {}
         lines: dict[str, int] = {}
         for event in self._children():
-            if not isinstance(event, yaml.ScalarEvent):
+            key = getattr(event, "value", None)
+            if key is None:
                 raise self._error(event, "a key must be a plain word; check the brackets and colons")
-            key = event.value
             if first := lines.get(key.casefold()):
                 raise self._error(
                     event, f"duplicate key {quoted(key)} (first on line {first}); keep one of them"

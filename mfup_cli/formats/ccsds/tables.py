@@ -1,0 +1,88 @@
+"""OMMs as the JSON and CSV of CelesTrak and Space-Track: an object or a row each, under CCSDS keywords."""
+
+import csv
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from mfup_cli.errors import InputError
+from mfup_cli.formats.ccsds.message import Entry, Message
+from mfup_cli.formats.text import numbered_lines
+
+_BETWEEN_OBJECTS = re.compile(r"[\s,\[\]]*")
+_CSV_HEADER = re.compile(
+    r"^(?!#).*([,;\t|])[ \"']*MEAN_MOTION\b|^[ \"']*MEAN_MOTION[ \"']*([,;|])", re.I | re.M
+)
+_HEADING = re.compile(r"(.*?)\s*([\[(].*[\])])?", re.DOTALL)
+
+
+def json_messages(text: str, source: str) -> Iterator[Message | InputError]:
+    """From a list of objects, one object, or an object a line. Broken JSON ends them with an error."""
+    # Numbers stay text and pairs stay in a tuple, so they meet the same checks as in any other syntax.
+    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=tuple)
+    start = end = 0
+    line = 1
+    while (gap := _BETWEEN_OBJECTS.match(text, end)) and gap.end() < len(text):
+        line += text.count("\n", start, gap.end())
+        start = gap.end()
+        try:
+            pairs, end = decoder.raw_decode(text, start)
+        except json.JSONDecodeError as error:
+            yield InputError(f"{source}, line {error.lineno}: broken JSON ({error.msg}); get the whole file")
+            return
+        except RecursionError:
+            yield InputError(f"{source}, line {line}: JSON nested too deeply; give a flat list of OMMs")
+            return
+        if isinstance(pairs, tuple):
+            yield Message("omm", source, [Entry(_keyword(key), _text(value), line) for key, value in pairs])
+        else:
+            yield InputError(f"{source}, line {line}: this is not a JSON object; give a flat list of OMMs")
+    if re.match(r"\s*\[", text) and "]" not in text[end:]:
+        yield InputError(f"{source}: the JSON list is cut short; get the whole file")
+
+
+def csv_header(text: str) -> tuple[int, str] | None:
+    """The line number and delimiter of an OMM table's header, which may stand under a title."""
+    match = _CSV_HEADER.search(text, 0, 4096)
+    return match and (text.count("\n", 0, match.start()) + 1, match[1] or match[2])
+
+
+def csv_messages(text: str, source: str) -> Iterator[Message | InputError]:
+    header_line, delimiter = csv_header(text) or (1, ",")
+    columns: list[tuple[str, str]] = []
+    for number, line in numbered_lines(text):
+        if number < header_line or not line.strip(' \t,;|"') or line.startswith("#"):
+            continue
+        try:  # line by line, so that one stray quote cannot swallow the rows below it
+            cells = [
+                cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            ]
+        except csv.Error:
+            cells = []
+        if number == header_line:
+            headings = filter(None, map(_HEADING.fullmatch, cells))
+            columns = [(_keyword(heading[1]), heading[2] or "") for heading in headings]
+            while columns and not columns[-1][0]:
+                columns.pop()
+        elif len(cells) < len(columns) or any(cells[len(columns) :]):
+            yield InputError(
+                f"{source}, line {number}: {len(cells)} cells under {len(columns)} headings; "
+                "complete the row, and put quotes round any cell that holds the delimiter"
+            )
+        elif "MEAN_MOTION" not in cells:  # tables that were joined repeat their header
+            entries = [
+                Entry(key, cell and f"{cell} {unit}".strip(), number)
+                for (key, unit), cell in zip(columns, cells, strict=False)
+            ]
+            yield Message("omm", source, entries)
+
+
+def _keyword(heading: str) -> str:
+    return heading.strip(" '").upper().replace(" ", "_")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return "{...}"
+    return "" if value is None else str(value).strip()
