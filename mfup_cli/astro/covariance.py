@@ -47,6 +47,13 @@ def mend_covariance(covariance: Floats) -> tuple[Floats, str | None]:
     return mended, warning if change > _NOISE else None
 
 
+def transform_covariance(matrix: Floats, covariance: Floats) -> Floats:
+    """M·P·Mᵀ by way of a square root, so that cancellation cannot make a singular P indefinite."""
+    eigenvalues, vectors = np.linalg.eigh(_correlation(covariance)[0])
+    root = (matrix * np.sqrt(np.diag(covariance))) @ (vectors * np.sqrt(np.maximum(eigenvalues, 0.0)))
+    return mend_covariance(root @ root.T)[0]
+
+
 def _correlation(covariance: Floats) -> tuple[Floats, Floats]:
     """The correlations, zero where a variance is, and the products of sigmas that they were divided by."""
     if not np.isfinite(covariance).all():

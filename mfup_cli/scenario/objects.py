@@ -1,0 +1,109 @@
+"""The objects in a scenario's TLE text or orbit file, and the one that it picks."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from mfup_cli.errors import InputError
+from mfup_cli.formats.orbit_record import OrbitRecord
+from mfup_cli.formats.orbits import iter_orbits
+from mfup_cli.formats.text import plain_text, quoted
+from mfup_cli.formats.tle import catalogue_number, iter_tles
+from mfup_cli.scenario.schema import StateKeys
+from mfup_cli.scenario.source import Source
+
+Entry = OrbitRecord | InputError  # a damaged entry keeps its place and does not spoil the others
+
+
+def entries(source: Source) -> Iterator[Entry]:
+    """Nothing where the scenario gives the state in numbers."""
+    keys = source.keys.state
+    _check_one_form(keys)
+    if keys.tle is not None:
+        return iter_tles(plain_text(keys.tle), "state.tle")
+    return iter(()) if keys.file is None else iter_orbits(source.path("state.file", keys.file))
+
+
+def pick(found: Iterable[Entry], keys: StateKeys, warnings: list[str]) -> OrbitRecord | None:
+    """The object that the scenario is about."""
+    if keys.tle is None and keys.file is None:
+        return None
+    if keys.object is not None:
+        entry = _by_place(found, keys.object)
+    elif keys.object_id is not None:
+        entry = _by_identifier(found, keys.object_id)
+    else:
+        entry = _only_one(list(islice(found, 2)), warnings)
+    if isinstance(entry, InputError):
+        raise entry
+    return entry
+
+
+def is_catalogue(first_two: list[Entry], keys: StateKeys) -> bool:
+    """Whether a file that starts so holds many objects, of which the scenario picks none."""
+    picked = keys.object is not None or keys.object_id is not None
+    return len(first_two) > 1 and not picked and not _is_conjunction(first_two)
+
+
+def _is_conjunction(found: list[Entry]) -> bool:
+    return any(isinstance(entry, OrbitRecord) and entry.kind == "cdm" for entry in found)
+
+
+def _check_one_form(keys: StateKeys) -> None:
+    forms = [key for key in ("keplerian", "position_km", "tle", "file") if getattr(keys, key) is not None]
+    if (keys.position_km is None) != (keys.velocity_km_s is None):
+        raise InputError("state: position_km and velocity_km_s come together; give both or neither")
+    if not forms:
+        raise InputError("state: missing; give keplerian, or position_km and velocity_km_s, or tle, or file")
+    if len(forms) > 1:
+        raise InputError(
+            f"state: {forms[0]} and {forms[1]} both give it; remove one, as with --set state.{forms[0]}=null"
+        )
+    pickers = [key for key in ("object", "object_id") if getattr(keys, key) is not None]
+    if len(pickers) > 1:
+        raise InputError("state: object and object_id both pick an object; remove one")
+    if pickers and forms[0] not in ("tle", "file"):
+        raise InputError(f"state.{pickers[0]}: picks from a tle or file, and there is none; remove it")
+
+
+def _only_one(first_two: list[Entry], warnings: list[str]) -> Entry:
+    if not first_two:
+        raise InputError("state.tle: no TLE here; give its two lines, which start with 1 and 2")
+    if _is_conjunction(first_two):
+        warnings.append("a CDM holds two objects: taking the first; state.object: 2 takes the other")
+    elif len(first_two) > 1:
+        raise InputError(
+            "state: there are several objects; pick one with state.object (by place) or state.object_id "
+            "(by catalogue number or name), or run them all with 'mfup batch'"
+        )
+    return first_two[0]
+
+
+def _by_place(found: Iterable[Entry], wanted: int) -> Entry:
+    place = 0
+    for place, entry in enumerate(found, start=1):
+        if place == wanted:
+            return entry
+    raise InputError(f"state.object: there is no object {wanted}; give a place from 1 to {place}")
+
+
+def _by_identifier(found: Iterable[Entry], wanted: str) -> Entry:
+    matches: dict[int, OrbitRecord] = {}
+    unread = ""
+    for place, entry in enumerate(found, start=1):
+        if isinstance(entry, InputError):
+            unread = unread or f", or mend an entry that cannot be read ({entry})"
+        elif _comparable(wanted) in (_comparable(text) for text in (*entry.identifiers, entry.name) if text):
+            matches[place] = entry
+    if not matches:
+        raise InputError(f"state.object_id: no object is {quoted(wanted)}; check the number or name{unread}")
+    if len(matches) > 1:
+        first, second, *_ = matches
+        raise InputError(
+            f"state.object_id: {len(matches)} entries are {quoted(wanted)}, first those at places {first} "
+            f"and {second}; pick one with state.object instead"
+        )
+    return matches.popitem()[1]
+
+
+def _comparable(identifier: str) -> str:
+    return catalogue_number(" ".join(identifier.upper().split()))

@@ -1,0 +1,169 @@
+"""The keys of a scenario, and what each may hold. Defaults that depend on the orbit are None here."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from mfup_cli.astro.constants import EARTH_MU_KM3_S2
+from mfup_cli.astro.elements import ELEMENT_SETS
+from mfup_cli.astro.frames import FRAMES, LOCAL_FRAMES
+from mfup_cli.dynamics.force_model import MAX_GRAVITY_DEGREE
+
+MAX_KERNELS = 1_000_000
+
+_FRAME_SPELLINGS = {"j2000": "eme2000", "icrf": "gcrf", "rsw": "rtn", "ric": "rtn"}
+_DRAG_SPELLINGS = dict.fromkeys(("false", "off", "no"), "none") | dict.fromkeys(
+    ("true", "on", "yes"), "harris-priester"
+)
+
+
+def _one_of(*words: str, spellings: dict[str, str] | None = None) -> BeforeValidator:
+    def choose(value: Any) -> str:
+        word = "-".join(str(value).lower().replace("_", " ").split())
+        word = (spellings or {}).get(word, word)
+        if word not in words:
+            raise ValueError(f"use one of {', '.join(words)}")
+        return word
+
+    return BeforeValidator(choose)
+
+
+def _number(value: Any) -> float:
+    try:
+        if not isinstance(value, bool) and abs(number := float(value)) < 1e30:
+            return number
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError("give a number, with a decimal point and without a unit") from None
+    raise ValueError("give a finite number, under 1e30")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict | list):
+        raise ValueError("give one line of text, in quotes if it holds brackets or a colon")
+    return str(value).strip()
+
+
+def _lines(value: Any) -> Any:
+    return "\n".join(map(str, value)) if isinstance(value, list) else value
+
+
+def _auto_or_number(value: Any) -> float | None:
+    return None if str(value).strip().lower() == "auto" else _number(value)
+
+
+def _earth_mu(value: Any) -> float:
+    if abs(_number(value) / EARTH_MU_KM3_S2 - 1) > 0.01:
+        raise ValueError(f"give the Earth's, about {EARTH_MU_KM3_S2}, in km³/s² and not in metres")
+    return _number(value)
+
+
+def _bound_eccentricity(value: Any) -> float:
+    if _number(value) >= 1:
+        raise ValueError("the orbit is unbound; give an eccentricity under 1")
+    return _number(value)
+
+
+_NUMBER = BeforeValidator(_number)
+_THREE, _SIX = Field(min_length=3, max_length=3), Field(min_length=6, max_length=6)
+Number = Annotated[float, _NUMBER]
+Positive = Annotated[float, Field(gt=0), _NUMBER]
+NotNegative = Annotated[float, Field(ge=0), _NUMBER]
+Percent = Annotated[float, Field(ge=0, le=100), _NUMBER]
+Degree = Annotated[int, Field(ge=0, le=MAX_GRAVITY_DEGREE), _NUMBER]
+Text = Annotated[str, BeforeValidator(_text)]
+
+
+class Block(BaseModel):
+    # Only the outermost block validates, so the others need no validator of their own.
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class KeplerianKeys(Block):
+    a_km: Number
+    e: Annotated[float, Field(ge=0), BeforeValidator(_bound_eccentricity)]
+    i_deg: Annotated[float, Field(ge=0, le=180), _NUMBER]
+    raan_deg: Number
+    argp_deg: Number
+    mean_anomaly_deg: Number
+
+
+class StateKeys(Block):
+    frame: Annotated[str, _one_of(*FRAMES, spellings=_FRAME_SPELLINGS)] | None = None
+    keplerian: KeplerianKeys | None = None
+    position_km: Annotated[list[Number], _THREE] | None = None
+    velocity_km_s: Annotated[list[Number], _THREE] | None = None
+    tle: Annotated[str, BeforeValidator(_lines)] | None = None
+    file: Text | None = None
+    object: Annotated[int, Field(ge=1), _NUMBER] | None = None
+    object_id: Text | None = None
+
+
+class UncertaintyKeys(Block):
+    frame: Annotated[str, _one_of(*FRAMES, *LOCAL_FRAMES, spellings=_FRAME_SPELLINGS)] | None = None
+    sigma_position_km: Annotated[list[NotNegative], _THREE] | None = None
+    sigma_velocity_m_s: Annotated[list[NotNegative], _THREE] | None = None
+    covariance: Annotated[list[Annotated[list[Number], _SIX]], _SIX] | None = None
+    sigma_cd_percent: Percent = 0.0
+    sigma_cr_percent: Percent = 0.0
+    gaussian_in: Annotated[str, _one_of("cartesian", "elements")] | None = None
+
+
+class SpacecraftKeys(Block):
+    name: Text | None = None
+    id: Text | None = None
+    mass_kg: Positive | None = None
+    area_m2: NotNegative | None = None
+    drag_area_m2_kg: NotNegative | None = None
+    srp_area_m2_kg: NotNegative | None = None
+    cd: NotNegative | None = None
+    cr: NotNegative | None = None
+
+
+class ForceKeys(Block):
+    mu_km3_s2: Annotated[float, BeforeValidator(_earth_mu)] = EARTH_MU_KM3_S2
+    gravity_degree: Degree | None = None
+    gravity_order: Degree | None = None
+    sun: bool = True
+    moon: bool = True
+    srp: bool | None = None
+    drag: Annotated[str, _one_of("none", "harris-priester", spellings=_DRAG_SPELLINGS)] | None = None
+
+
+class TaylorKeys(Block):
+    model: Annotated[str, _one_of("sgp4", "secular", "numerical", "auto")] | None = None
+    order: Annotated[int, Field(ge=1, le=4), _NUMBER] = 2
+    integrate_in: Annotated[str, _one_of("cartesian", "alternate-mean")] = "cartesian"
+
+
+class LoadsKeys(Block):
+    eps_nu: Positive | None = None
+    alpha_min: Annotated[float, Field(ge=0, le=1), _NUMBER] = 1e-8
+    n_max: Annotated[int, Field(ge=0, le=1000), _NUMBER] = 20
+    confidence: Annotated[float, Field(gt=0, le=100), _NUMBER] = 3.0
+    library: Any = "paper"  # or a file's name, or what such a file holds
+    correlations: Annotated[str, _one_of("keep", "drop")] = "keep"
+
+
+class ToleranceKeys(Block):
+    divergence: Positive = 0.01
+    position_m: Annotated[Annotated[float, Field(gt=0)] | None, BeforeValidator(_auto_or_number)] = None
+    max_kernels: Annotated[int, Field(ge=1, le=MAX_KERNELS), _NUMBER] = 20_000
+
+
+class ScenarioKeys(Block):
+    name: Text | None = None
+    regime: Annotated[str, _one_of("leo", "meo", "heo", "geo")] | None = None
+    epoch: Text | None = None
+    duration: Text | None = None
+    until: Text | None = None
+    every: Text | None = None
+    state: StateKeys = Field(default_factory=StateKeys.model_construct)
+    uncertainty: UncertaintyKeys = Field(default_factory=UncertaintyKeys.model_construct)
+    spacecraft: SpacecraftKeys = Field(default_factory=SpacecraftKeys.model_construct)
+    forces: ForceKeys = Field(default_factory=ForceKeys.model_construct)
+    element_set: Annotated[str, _one_of(*ELEMENT_SETS)] = "cartesian"
+    taylor: TaylorKeys = Field(default_factory=TaylorKeys.model_construct)
+    correction: Annotated[str, _one_of("none", "osculating", "tle", "fitted")] | None = None
+    moments: Annotated[str, _one_of("unscented", "cut4", "cut6", "montecarlo", "exact")] | None = None
+    loads: LoadsKeys | None = None
+    tolerance: ToleranceKeys | None = None

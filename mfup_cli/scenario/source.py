@@ -1,0 +1,96 @@
+"""Where a scenario comes from: a YAML file, a bundled example, an orbit file or a mapping."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mfup_cli.errors import InputError
+from mfup_cli.formats.orbits import is_orbit_text
+from mfup_cli.formats.text import MAX_SCENARIO_BYTES, printable, read_text
+from mfup_cli.formats.yaml_text import parse_yaml
+from mfup_cli.scenario.keys import located, tidy, validate, with_overrides
+from mfup_cli.scenario.schema import ScenarioKeys
+
+_MAX_NAME_BYTES = 150
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A scenario's checked keys, and what is needed to follow its file names and to word its faults."""
+
+    keys: ScenarioKeys
+    label: str  # leads every error
+    default_name: str
+    folder: Path | None  # None where no other file may be read
+    warnings: tuple[str, ...] = ()
+
+    def path(self, key: str, name: str) -> Path:
+        """The file that a key names."""
+        if self.folder is None:
+            raise InputError(f"{key}: a stored scenario must hold its values, not name a file; run it afresh")
+        name = os.path.expanduser(name)
+        if not os.path.exists(self.folder / name):
+            name = name.replace("\\", "/")  # written on Windows
+        return self.folder / name
+
+
+def read_source(source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None) -> Source:
+    if isinstance(source, Mapping):
+        return Source(checked_keys(source, "scenario", overrides), "scenario", "scenario", Path())
+    label = printable(source)
+    example = _example(str(source))
+    path = example or Path(source)
+    text = read_text(path)
+    if is_orbit_text(text):
+        data = {"state": {"file": path.name}}
+    elif len(text) > MAX_SCENARIO_BYTES:
+        raise InputError(
+            f"{label}: over the limit of {MAX_SCENARIO_BYTES / 1e6:g} MB for a scenario; "
+            "name a catalogue under state.file"
+        )
+    else:
+        data = parse_yaml(text, label)
+    notices = (f"{label} is not a file here: running the bundled example of that name",) if example else ()
+    return Source(checked_keys(data, label, overrides), label, path.stem, path.parent, notices)
+
+
+def checked_keys(data: Any, label: str, overrides: Mapping[str, Any] | None = None) -> ScenarioKeys:
+    with located(label):
+        if not isinstance(data, Mapping):
+            what = "empty" if data is None else "neither a scenario nor an OPM, OMM, CDM or TLE file"
+            raise InputError(f"this is {what}; a scenario holds epoch, duration, state and uncertainty")
+        written = tidy(data)
+        tidied = with_overrides(written, overrides or {})
+        # Whoever types a file's name on the command line sees it from the current folder.
+        for block, key in (("state", "file"), ("loads", "library")):
+            name = tidied.get(block, {}).get(key)
+            typed = isinstance(name, str) and name != written.get(block, {}).get(key)
+            if typed and name != "paper" and os.path.isfile(name):
+                tidied = with_overrides(tidied, {f"{block}.{key}": os.path.abspath(name)})
+        return validate(tidied)
+
+
+def examples_folder() -> Path:
+    """Inside the package once installed, and beside it in a checkout."""
+    package = Path(__file__).parent
+    return package / "examples" if (package / "examples").is_dir() else package.parents[1] / "scenarios"
+
+
+def safe_name(name: str) -> str:
+    """The name as a plain file name: no folder, nothing hidden, nothing that some system forbids."""
+    name = "".join(letter if letter.isprintable() and letter not in '/\\:*?"<>|' else "_" for letter in name)
+    name = name.encode()[:_MAX_NAME_BYTES].decode(errors="ignore")
+    name = re.sub(r"^([. ~-][._ ~-]*)|[. ]+$", "", name)
+    return f"_{name}" if _WINDOWS_DEVICE.match(name) else name or "scenario"
+
+
+def _example(name: str) -> Path | None:
+    """The bundled example that a bare name means, where no file has that name."""
+    if os.path.isfile(name):
+        return None
+    examples = (path for path in examples_folder().glob("*") if path.is_file())
+    return next((path for path in examples if path.name in (name, f"{name}.yaml")), None)

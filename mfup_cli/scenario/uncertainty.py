@@ -1,0 +1,91 @@
+"""The initial covariance in GCRF, from a scenario's sigmas or matrix or from its orbit file."""
+
+import numpy as np
+
+from mfup_cli.astro.covariance import mend_covariance, transform_covariance
+from mfup_cli.errors import InputError
+from mfup_cli.formats.orbit_record import OrbitRecord
+from mfup_cli.numerics.arrays import Floats
+from mfup_cli.scenario.keys import located
+from mfup_cli.scenario.schema import UncertaintyKeys
+from mfup_cli.scenario.state import SAME_EPOCH_S, Start
+
+_WIDE = 0.05  # of the distance or the speed: three such sigmas are no longer the same orbit
+_BLOCK = "{frame: rtn, sigma_position_km: [0.1, 1, 0.1], sigma_velocity_m_s: [1, 0.1, 0.1]}"
+_MEND = f"add 'uncertainty: {_BLOCK}' with your own sigmas, or pass it as --set 'uncertainty={{...}}'"
+
+
+def resolve_covariance(
+    keys: UncertaintyKeys, record: OrbitRecord | None, start: Start, warnings: list[str]
+) -> Floats:
+    """(6, 6). The scenario's own uncertainty replaces the whole of a file's."""
+    has_sigmas = keys.sigma_position_km is not None or keys.sigma_velocity_m_s is not None
+    frame = keys.frame or start.frame
+    if has_sigmas and keys.covariance is not None:
+        raise InputError("uncertainty: covariance and the sigmas both give it; keep one or the other")
+    if has_sigmas:
+        key, covariance = "uncertainty", _from_sigmas(keys, record, warnings)
+    elif keys.covariance is not None:
+        key, covariance = "uncertainty.covariance", np.array(keys.covariance)
+    else:
+        key, (frame, covariance) = "state.file", _from_record(keys, record, start, warnings)
+    with located(key):
+        covariance, warning = mend_covariance(covariance)
+        if warning:
+            warnings.append(warning)
+        if frame != "gcrf":
+            covariance = transform_covariance(start.to_gcrf(frame), covariance)
+        _check_size(covariance, start.state_gcrf, warnings)
+    return covariance
+
+
+def _from_sigmas(keys: UncertaintyKeys, record: OrbitRecord | None, warnings: list[str]) -> Floats:
+    if keys.sigma_position_km is None or keys.sigma_velocity_m_s is None:
+        absent = "sigma_position_km" if keys.sigma_position_km is None else "sigma_velocity_m_s"
+        if record is not None and record.covariance is not None:
+            raise InputError(
+                f"uncertainty.{absent}: missing; sigmas replace the file's whole covariance, so give both"
+            )
+        warnings.append(f"uncertainty.{absent}: not given, so taken as zero")
+    position_km = np.array(keys.sigma_position_km or [0.0] * 3)
+    velocity_km_s = np.array(keys.sigma_velocity_m_s or [0.0] * 3) / 1000
+    return np.diag(np.concatenate([position_km, velocity_km_s]) ** 2)
+
+
+def _from_record(
+    keys: UncertaintyKeys, record: OrbitRecord | None, start: Start, warnings: list[str]
+) -> tuple[str, Floats]:
+    if record is None:
+        raise InputError(f"uncertainty: missing; {_MEND}")
+    if record.covariance is None:
+        holder = "a TLE" if record.kind == "tle" else f"this {record.kind.upper()}"
+        raise InputError(f"uncertainty: {holder} has no covariance; {_MEND}")
+    if record.mean_elements is not None and abs(start.epoch - record.epoch) > SAME_EPOCH_S:
+        raise InputError(
+            f"epoch: the file's covariance is for {record.epoch.iso(3)}, and SGP4 does not carry it along; "
+            "remove epoch, or give the uncertainty at that time"
+        )
+    frame = record.covariance_frame or record.frame
+    if keys.frame not in (None, frame):
+        warnings.append(
+            f"uncertainty.frame: the file's covariance is in {frame} but is read as {keys.frame}, "
+            "unconverted; remove uncertainty.frame to keep the file's"
+        )
+    return keys.frame or (start.frame if frame == record.frame else frame), record.covariance
+
+
+def _check_size(covariance: Floats, state: Floats, warnings: list[str]) -> None:
+    for part, name, whole, unit in (
+        (slice(0, 3), "position", "distance from the Earth's centre", "km"),
+        (slice(3, 6), "velocity", "speed", "km/s"),
+    ):
+        sigma = np.sqrt(np.linalg.eigvalsh(covariance[part, part])[-1])
+        share = sigma / np.linalg.norm(state[part])
+        text = (
+            f"a {name} sigma of {sigma:.4g} {unit} is {100 * share:.3g}% of the {whole}; "
+            "check that metres do not stand for km"
+        )
+        if share > 1:
+            raise InputError(text)
+        if share > _WIDE:
+            warnings.append(text)
