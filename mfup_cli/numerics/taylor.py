@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mfup_cli.numerics.arrays import Floats
+from mfup_cli.numerics.arrays import Bools, Floats
 from mfup_cli.numerics.monomials import Monomials, monomials
 
 
@@ -86,3 +86,27 @@ class Taylor:
         """Each map's Jacobian at its own point: (K, d) -> (K, n, d)."""
         slopes = self.basis.derivatives @ self.basis.values(points).T
         return self.coefficients @ slopes.transpose(2, 1, 0)
+
+
+def constant_of(x: "Taylor | Floats") -> Floats:
+    """(K, n), from either kind of batch."""
+    return x.constant if isinstance(x, Taylor) else x
+
+
+def transformed(matrix: Floats, x: Any) -> Any:
+    """matrix (m, n) applied to each member of either kind of batch."""
+    return x.transformed(matrix) if isinstance(x, Taylor) else x @ matrix.T
+
+
+def side_by_side(x: Any, *others: Any) -> Any:
+    """One batch with the outputs of all, which are of one kind."""
+    return Taylor.concatenate([x, *others], axis=1) if isinstance(x, Taylor) else np.hstack([x, *others])
+
+
+def interleaved(groups: Sequence[tuple[Bools, Any]]) -> Any:
+    """One batch from batches that were each made from the rows of a mask."""
+    parts = [part for _, part in groups]
+    if len(parts) == 1:
+        return parts[0]
+    order = np.argsort(np.concatenate([np.flatnonzero(rows) for rows, _ in groups]))
+    return (Taylor.concatenate(parts) if isinstance(parts[0], Taylor) else np.concatenate(parts))[order]
