@@ -40,12 +40,12 @@ def resolve_forces(
         )
     file_mass_kg, file_drag, file_srp = _from_record(record)
     mass_kg = craft.mass_kg or file_mass_kg
-    _check_mass_and_area(craft, mass_kg, file_drag.area_m2 is not None or file_srp.area_m2 is not None)
+    _check_mass_and_area(craft, mass_kg, bool(file_drag.area_m2 or file_srp.area_m2))
     drag_m2_kg, cd = _area_and_coefficient(craft, "drag_area_m2_kg", "cd", mass_kg, file_drag, warnings)
     srp_m2_kg, cr = _area_and_coefficient(craft, "srp_area_m2_kg", "cr", mass_kg, file_srp, warnings)
     drag_on = _drag_is_on(forces.drag, drag_m2_kg is not None, perigee_height_km, record, warnings)
     if forces.srp and srp_m2_kg is None:
-        warnings.append(f"forces.srp: radiation pressure is off, as its area is unknown; {_ADD_SPACECRAFT}")
+        warnings.append(f"forces.srp: radiation pressure is off, as Cr·A/m is unknown; {_ADD_SPACECRAFT}")
     model = ForceModel(forces.mu_km3_s2, degree, order, forces.sun, forces.moon)
     if drag_on and drag_m2_kg and cd:
         model = replace(model, drag_area_m2_kg=drag_m2_kg, cd=cd)
@@ -75,7 +75,7 @@ def _from_record(record: OrbitRecord | None) -> tuple[float | None, _Surface, _S
     if record is None:
         return None, _Surface(), _Surface()
     drag_product = _if_positive(record.cd_area_over_mass_m2_kg)
-    has_factors = record.mass_kg and record.drag_area_m2 is not None
+    has_factors = record.mass_kg and record.drag_area_m2
     if drag_product is None and not has_factors and record.mean_elements is not None:
         drag_product = _if_positive(record.mean_elements.bstar / BSTAR_PER_M2_KG)
     return (
@@ -106,14 +106,16 @@ def _area_and_coefficient(
 ) -> tuple[float | None, float]:
     """One force's area-to-mass ratio, None where nothing gives it, and its coefficient."""
     own_coefficient = getattr(craft, coefficient_key)
-    usual = getattr(ForceModel, coefficient_key) if file.coefficient is None else file.coefficient
+    usual = file.coefficient or getattr(ForceModel, coefficient_key)
     coefficient = usual if own_coefficient is None else own_coefficient
-    area_m2 = file.area_m2 if craft.area_m2 is None else craft.area_m2
+    # A zero in a file says that its maker left the force out.
+    file_area_m2 = None if file.coefficient == 0 and own_coefficient is None else file.area_m2 or None
+    area_m2 = file_area_m2 if craft.area_m2 is None else craft.area_m2
     from_factors = None if area_m2 is None or mass_kg is None else area_m2 / mass_kg
     own_factors = from_factors is not None and (craft.area_m2, craft.mass_kg) != (None, None)
     if getattr(craft, area_key) is not None:
         area_m2_kg = getattr(craft, area_key)
-    elif own_factors or file.coefficient_area_m2_kg is None or usual == 0:
+    elif own_factors or file.coefficient_area_m2_kg is None:
         area_m2_kg = from_factors
     else:
         area_m2_kg = file.coefficient_area_m2_kg / usual
@@ -140,7 +142,7 @@ def _area_and_coefficient(
 def _drag_is_on(
     asked: str | None, known: bool, perigee_height_km: float, record: OrbitRecord | None, warnings: list[str]
 ) -> bool:
-    cause = "B* is not positive" if record and record.mean_elements else "its area is unknown"
+    cause = "B* is not positive" if record and record.mean_elements else "Cd·A/m is unknown"
     if asked == "harris-priester" and not known:
         raise InputError(f"forces.drag: cannot act, as {cause}; {_ADD_SPACECRAFT}, or set it to none")
     if asked is not None:

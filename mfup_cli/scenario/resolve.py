@@ -13,14 +13,14 @@ from mfup_cli.scenario.model import Scenario
 from mfup_cli.scenario.source import Source, safe_name
 from mfup_cli.scenario.span import check_no_manoeuvre, resolve_times
 from mfup_cli.scenario.state import resolve_start
-from mfup_cli.scenario.uncertainty import resolve_covariance
+from mfup_cli.scenario.uncertainty import resolve_uncertainty
 
 
 def resolve(source: Source, record: OrbitRecord | None, notices: list[str]) -> Scenario:
     keys = source.keys
     warnings = [*source.warnings, *notices, *(record.warnings if record else ())]
     start = resolve_start(keys, record, warnings)
-    covariance = resolve_covariance(keys.uncertainty, record, start, warnings)
+    covariance, gaussian_in = resolve_uncertainty(keys.uncertainty, record, start, warnings)
     shape = orbit_shape(start.state_gcrf, keys.forces.mu_km3_s2)
     times_s = resolve_times(keys, start.epoch, float(shape.period_s), warnings)
     check_no_manoeuvre(record.manoeuvres if record else (), start.epoch, times_s[-1])
@@ -29,9 +29,6 @@ def resolve(source: Source, record: OrbitRecord | None, notices: list[str]) -> S
     regime = _regime(keys.regime, shape, warnings)
     model, integrate_in, correction = resolve_models(keys, warnings)
     loads, tolerance = resolve_splitting(source, regime)
-    gaussian_in = keys.uncertainty.gaussian_in or (
-        "elements" if record and record.kind == "cdm" else "cartesian"
-    )
     check_coordinates(
         shape.i_rad,
         {

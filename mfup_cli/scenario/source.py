@@ -41,7 +41,7 @@ class Source:
 def read_source(source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None) -> Source:
     if isinstance(source, Mapping):
         return Source(checked_keys(source, "scenario", overrides), "scenario", "scenario", Path())
-    label = printable(source)
+    label = printable(Path(source))
     example = _example(str(source))
     path = example or Path(source)
     text = read_text(path)

@@ -15,10 +15,11 @@ _BLOCK = "{frame: rtn, sigma_position_km: [0.1, 1, 0.1], sigma_velocity_m_s: [1,
 _MEND = f"add 'uncertainty: {_BLOCK}' with your own sigmas, or pass it as --set 'uncertainty={{...}}'"
 
 
-def resolve_covariance(
+def resolve_uncertainty(
     keys: UncertaintyKeys, record: OrbitRecord | None, start: Start, warnings: list[str]
-) -> Floats:
-    """(6, 6). The scenario's own uncertainty replaces the whole of a file's."""
+) -> tuple[Floats, str]:
+    """The covariance (6, 6) and what it is Gaussian in. A scenario's own replaces the whole of a file's."""
+    gaussian_in = keys.gaussian_in or ("elements" if record and record.kind == "cdm" else "cartesian")
     has_sigmas = keys.sigma_position_km is not None or keys.sigma_velocity_m_s is not None
     frame = keys.frame or start.frame
     if has_sigmas and keys.covariance is not None:
@@ -35,8 +36,10 @@ def resolve_covariance(
             warnings.append(warning)
         if frame != "gcrf":
             covariance = transform_covariance(start.to_gcrf(frame), covariance)
-        _check_size(covariance, start.state_gcrf, warnings)
-    return covariance
+        doubts = _check_size(covariance, start.state_gcrf)
+    if gaussian_in == "cartesian":  # bent along the orbit, a long cloud is nothing unusual
+        warnings += doubts
+    return covariance, gaussian_in
 
 
 def _from_sigmas(keys: UncertaintyKeys, record: OrbitRecord | None, warnings: list[str]) -> Floats:
@@ -74,7 +77,9 @@ def _from_record(
     return keys.frame or (start.frame if frame == record.frame else frame), record.covariance
 
 
-def _check_size(covariance: Floats, state: Floats, warnings: list[str]) -> None:
+def _check_size(covariance: Floats, state: Floats) -> list[str]:
+    """Refuse sigmas larger than the orbit itself, and return a warning for each that comes near."""
+    doubts = []
     for part, name, whole, unit in (
         (slice(0, 3), "position", "distance from the Earth's centre", "km"),
         (slice(3, 6), "velocity", "speed", "km/s"),
@@ -88,4 +93,5 @@ def _check_size(covariance: Floats, state: Floats, warnings: list[str]) -> None:
         if share > 1:
             raise InputError(text)
         if share > _WIDE:
-            warnings.append(text)
+            doubts.append(text)
+    return doubts
