@@ -15,6 +15,8 @@ MAX_VELOCITY_KM_S = 300.0
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eEdD][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([., '’])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]*)?")
 _AMBIGUOUS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_ERROR_CELL = re.compile(r"#(?:[A-Z]+/[A-Z0]!?|[A-Z]+[!?]|NV|#{2,}(?=[,;\t]))(?=[\s,;|]|$)")
+_PLACEHOLDER = re.compile(rf"(?i:[-+]?(?:nan|inf)|n/?a|null|none)|{_ERROR_CELL.pattern}|#{{3,}}")
 _TO_PYTHON = str.maketrans(",dD", ".ee")
 
 # Each unit is a multiple of a base: length, time, mass, angle, or the Earth radii of B*.
@@ -46,6 +48,16 @@ _FACTOR = re.compile(r"([a-z°]+)(-?[0-9])?")
 
 def is_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text) or _GROUPED.fullmatch(text))
+
+
+def is_placeholder(text: str) -> bool:
+    """Whether the text is what programs and spreadsheets put where a number failed."""
+    return bool(_PLACEHOLDER.fullmatch(text))
+
+
+def is_comment(row: str) -> bool:
+    """Whether a table's row starts with a # that is not a spreadsheet's error value."""
+    return row.startswith("#") and not _ERROR_CELL.match(row)
 
 
 def has_decimal_commas(texts: Iterable[str]) -> bool:

@@ -15,7 +15,9 @@ from mfup_cli.formats.quantities import (
     MAX_POSITION_KM,
     MAX_VELOCITY_KM_S,
     has_decimal_commas,
+    is_comment,
     is_number,
+    is_placeholder,
     parse_number,
 )
 from mfup_cli.formats.states_header import COEFFICIENTS, STATE_COLUMNS, Column
@@ -26,6 +28,7 @@ _DELIMITERS = (";", "\t", "|", ",", " ")
 _PADDING = "".join(_DELIMITERS)
 _FIRST_LINES = 200  # in which the rows must begin
 _SPACED_CELL = re.compile(r"\S+(?: [\[(][^\])]*[\])])?")  # a heading keeps its unit
+_REMARK_START = re.compile(r"^[#%][#% ]*(?:[\w ]+: *)?")  # such as "# columns: "
 _LIMITS = 3 * [MAX_POSITION_KM] + 3 * [MAX_VELOCITY_KM_S]
 
 
@@ -50,26 +53,17 @@ def read_states(path: str | Path, coefficients: Sequence[str] | None = None) -> 
         rows = {
             number: row
             for number, line in enumerate(lines, first)
-            if number >= layout.first_line and (row := _content(line)) and not row.startswith("#")
+            if number >= layout.first_line and (row := _content(line)) and not is_comment(row)
         }
         if rows:
             values = _read_quickly(list(rows.values()), layout)
             if values is None:
                 values = np.array([_read_row(row, layout, f"{source}, line {n}") for n, row in rows.items()])
             values *= [column.factor for column in layout.columns]
+            _check_not_counted(values, source)
             _check_sizes(values, list(rows), source)
             blocks.append(values)
-    states = np.concatenate(blocks)
-    if (
-        states.shape[1] > 6
-        and states[0, 0] in (0, 1)
-        and len(states) > 1
-        and (np.diff(states[:, 0]) == 1).all()
-    ):
-        raise InputError(
-            f"{source}: the first column counts the rows; remove it, or add a header that calls it id"
-        )
-    return states
+    return np.concatenate(blocks)
 
 
 def _content(line: str) -> str:
@@ -92,7 +86,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _number_count(line: str, delimiter: str) -> int:
-    return sum(map(is_number, _cells(line, delimiter)))
+    return sum(is_number(cell) or is_placeholder(cell) for cell in _cells(line, delimiter))
 
 
 def _layout(text: str, source: str, coefficients: Sequence[str] | None) -> _Layout:
@@ -101,11 +95,11 @@ def _layout(text: str, source: str, coefficients: Sequence[str] | None) -> _Layo
         counts = {delimiter: _number_count(line, delimiter) for delimiter in _DELIMITERS}
         delimiter = next((key for key in counts if counts[key] >= 5), max(counts, key=counts.__getitem__))
         cells = _cells(line, delimiter)
-        is_row = counts[delimiter] >= 3 and 2 * counts[delimiter] >= len(cells) and not line.startswith("#")
-        if not is_row or states_header.is_numbered(cells):
+        is_row = counts[delimiter] >= max(3, len(cells) / 2) or counts[delimiter] == len(cells) > 1
+        if not is_row or is_comment(line) or states_header.is_numbered(cells):
             continue
         width, named = _header(lines[:index], delimiter, len(cells), source)
-        below = (cell for _, row in lines[index:] if row[0] != "#" for cell in _cells(row, delimiter))
+        below = (cell for _, row in lines[index:] if not is_comment(row) for cell in _cells(row, delimiter))
         columns = _columns(named, width, coefficients, f"{source}, line {number}")
         return _Layout(number, delimiter, width, columns, has_decimal_commas(below))
     raise InputError(f"{source}: no states found; give rows of x, y, z in km and vx, vy, vz in km/s")
@@ -119,7 +113,7 @@ def _header(
     units: list[str] = []
     place = source
     for number, line in reversed(above):
-        cells, *others = (_cells(line.lstrip("#% "), other) for other in (delimiter, ",", " "))
+        cells, *others = (_cells(_REMARK_START.sub("", line), other) for other in (delimiter, ",", " "))
         is_prose = line[0] in "#%" or delimiter == " "  # whose words may fill the width by chance
         if states_header.is_unit_row(cells):
             units, place = cells, f"{source}, line {number}"
@@ -193,6 +187,12 @@ def _read_row(row: str, layout: _Layout, place: str) -> list[float]:
         except InputError as error:
             raise InputError(f"{place}, column {column.place + 1}: {error}") from error
     return values
+
+
+def _check_not_counted(values: Floats, source: str) -> None:
+    first = values[:, 0]
+    if values.shape[1] > 6 and len(first) > 1 and first[0] in (0, 1) and (np.diff(first) == 1).all():
+        raise InputError(f"{source}: the first column counts the rows; remove it, or name it id in a header")
 
 
 def _check_sizes(values: Floats, line_numbers: list[int], source: str) -> None:

@@ -24,7 +24,11 @@ _SPELLINGS = {
 _NAMES = {name: re.compile(rf"(?:{spelling})_?0?(?:_(.*))?") for name, spelling in _SPELLINGS.items()}
 _FILLERS = re.compile(r"(?<![a-z])(?:gcrf|gcrs|icrf|initial)(?![a-z])")
 _BRACKETS = re.compile(r"[\[(](.*)[\])]")
-_LABEL = re.compile(r"|#|no|id|idx|index|name|label|row|(?:sample|run|case)(?:_?id)?|unnamed_0")
+# Other columns are passed over as labels, but these would change what a row means.
+_MATTERS = re.compile(
+    r"epoch|time|date|utc|jd|^t(?:_|$)|frame|unit|weight|mass|area|drag|srp|coef|bstar|^c[dr].?$"
+)
+_UNIT_CELL = re.compile(r"[\[(]?(?:[kcm]?m|ft)(?:[/_ ]?s.*)?[\])]?", re.IGNORECASE)
 _ELEMENT = re.compile(r"[aei](?:_|$)|sma|semi|ecc|inc|raan|argp|aop|.*anomaly")
 _NUMBERED = re.compile(r"(?:[a-z]*|col(?:umn)?_)(\d)")
 _SPEED = re.compile(r"(k?m)_?(?:s|ps|per_s|sec|s-1)")
@@ -51,10 +55,7 @@ def is_numbered(headings: Sequence[str]) -> bool:
 
 
 def is_unit_row(cells: Sequence[str]) -> bool:
-    return (
-        sum(bool(re.fullmatch(r"[\[(]?(?:[kcm]?m|ft)(?:[/_ ]?s.*)?[\])]?", cell.lower())) for cell in cells)
-        >= 6
-    )
+    return sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in cells) >= 3
 
 
 def columns_by_name(headings: Sequence[str], units: Sequence[str] = ()) -> dict[str, Column]:
@@ -63,23 +64,27 @@ def columns_by_name(headings: Sequence[str], units: Sequence[str] = ()) -> dict[
     for place, heading in enumerate(headings):
         named = _name_and_unit(heading)
         if named is None:
-            if _LABEL.fullmatch(_words(heading)):
-                continue
-            raise InputError(
-                f"the column {quoted(heading)} is not known; "
-                "give only Cartesian GCRF states, headed x, y, z, vx, vy, vz (then cd, cr)"
-            )
+            if _MATTERS.search(_words(heading)):
+                raise InputError(
+                    f"the column {quoted(heading)} cannot be honoured, as rows are GCRF states at the "
+                    "scenario's epoch; keep only x, y, z, vx, vy, vz (then cd, cr)"
+                )
+            continue
         name, unit = named
         if name in columns:
             raise InputError(f"the column {quoted(heading)} gives {name} a second time; keep one")
-        unit = unit or (units[place].strip("[]()") if place < len(units) else "")
+        below = units[place].strip("[]()") if place < len(units) else ""
         try:
-            factor = unit_factor(_spelt_out(unit, name), _UNITS[name]) if unit else 1.0
+            factors = {unit_factor(_spelt_out(text, name), _UNITS[name]) for text in (unit, below) if text}
         except InputError as error:
-            raise InputError(f"the column {quoted(heading)} must be in GCRF, and {error}") from error
-        columns[name] = Column(place, factor)
+            raise InputError(f"the column {quoted(heading)}: {error}, in GCRF") from error
+        if len(factors) > 1:
+            raise InputError(f"the column {quoted(heading)} has another unit below it; keep one")
+        columns[name] = Column(place, factors.pop() if factors else 1.0)
     if missing := [name for name in STATE_COLUMNS if name not in columns]:
-        raise InputError(f"the header has no column {', '.join(missing)}; a state is x, y, z, vx, vy, vz")
+        raise InputError(
+            f"the header has no column {', '.join(missing)}; give Cartesian states: x, y, z, vx, vy, vz"
+        )
     return columns
 
 
@@ -88,6 +93,7 @@ def _words(text: str) -> str:
 
 
 def _name_and_unit(heading: str) -> tuple[str, str] | None:
+    heading = heading[:100]
     bracketed = _BRACKETS.search(heading)
     words = _words(_BRACKETS.sub("", heading))
     for name, spelling in _NAMES.items():

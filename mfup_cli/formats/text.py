@@ -29,6 +29,7 @@ _NOT_TEXT = {
 _SAMPLE = 4096
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)")
+_PASTED_MARKUP = re.compile(r"^```\w* *$|\x1b\[[0-9;]*m", re.MULTILINE)  # code fences and terminal colours
 _LOOKALIKES = (
     (re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]"), " "),
     (re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]"), ""),
@@ -54,9 +55,11 @@ def read_text(path: str | Path, max_bytes: int = MAX_DATA_BYTES) -> str:
 
 
 def plain_text(text: str) -> str:
-    """Undo what word processors and web pages do to line ends, spaces and minus signs."""
+    """Undo what word processors, web pages and terminals do to plain text."""
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "```" in text or "\x1b" in text:
+        text = _PASTED_MARKUP.sub("", text)
     if not text.isascii():
         for pattern, plain in _LOOKALIKES:
             text = pattern.sub(plain, text)

@@ -18,7 +18,7 @@ _ALPHA_5 = "0123456789ABCDEFGHJKLMNPQRSTUVWXYZ"  # no I or O
 _ORDINAL_ZERO_JD = 1721424.5
 
 _NUMBER = r"[A-HJ-NP-Z]\d{4}|\d{1,5}"
-_ANGLE = r"\d{1,3}\.\d{4}(?= )"
+_ANGLE = r"\d{1,3}\.\d{4}(?= |$)"
 _POWER = r"[-+]?\d{5}(?:[-+]\d\d?| 0)(?= |$)"
 _LAYOUT = {
     # name, columns, example, shape
@@ -26,8 +26,8 @@ _LAYOUT = {
         ("catalogue number", "3-7", "12345", rf"(?:{_NUMBER})(?=[A-Z]? )"),
         ("classification", "8", "U", r"(?:[A-Z](?= ))?"),
         ("international designator", "10-17", "98067A", r"[^.]{0,8}?(?= *\b\d\d[ \d]{1,3}\.)|\S*"),
-        ("epoch", "19-32", "24123.12345678", r"\d\d(?:\d{3}| {1,2}\d\d?)\.\d{8}(?= )"),
-        ("first derivative of the mean motion", "34-43", "-.00001234", r"[-+]?0?\.\d{8}(?= )"),
+        ("epoch", "19-32", "24123.12345678", r"\d\d(?:\d{3}| {1,2}\d\d?)\.\d{8}(?= |$)"),
+        ("first derivative of the mean motion", "34-43", "-.00001234", r"[-+]?0?\.\d{8}(?= |$)"),
         ("second derivative of the mean motion", "45-52", "00000-0", _POWER),
         ("B*", "54-61", "12345-4", _POWER),
         ("ephemeris type", "63", "0", r"(?:\d(?= |$))?"),
@@ -37,7 +37,7 @@ _LAYOUT = {
         ("catalogue number", "3-7", "12345", rf"(?:{_NUMBER})(?= )"),
         ("inclination", "9-16", "51.1234", _ANGLE),
         ("right ascension of the node", "18-25", "123.1234", _ANGLE),
-        ("eccentricity", "27-33", "0001234", r"\d{7}(?= )"),
+        ("eccentricity", "27-33", "0001234", r"\d{7}(?= |$)"),
         ("argument of perigee", "35-42", "123.1234", _ANGLE),
         ("mean anomaly", "44-51", "123.1234", _ANGLE),
         ("mean motion", "53-63", "15.12345678", r"\d\d?\.\d{8}"),

@@ -29,6 +29,7 @@ _SYNTAX_MENDS = {
     "mapping values are not allowed": "check the indentation, and that each key ends in a colon and a space",
     "expected ':'": "write 'key: value', with a space after the colon",
     "expected ',' or": "close the bracket, and put commas between its values",
+    "nesting depth": f"keep within the limit of {MAX_DEPTH} levels",
     "escape": "put a path with backslashes in single quotes",
     "hexdecimal": "put a path with backslashes in single quotes",
     "end of stream": "close the quotation mark",

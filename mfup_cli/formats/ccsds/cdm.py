@@ -27,7 +27,7 @@ def cdm_records(message: Message) -> list[OrbitRecord | InputError]:
     records: list[OrbitRecord | InputError] = []
     for part in parts:
         try:
-            _warn_of_unused_forces(part)
+            _warn_of_unused_rows(part)
             spacecraft = blocks.spacecraft(part, _SPACECRAFT_KEYS)
             records.append(replace(_record(head, part), **spacecraft))
         except InputError as error:
@@ -36,7 +36,7 @@ def cdm_records(message: Message) -> list[OrbitRecord | InputError]:
 
 
 def conjunction_message(message: Message) -> ConjunctionMessage:
-    """The encounter itself. Forces play no part at closest approach, so nothing is said of them."""
+    """The encounter itself, without the drag and radiation terms that only a propagation needs."""
     head, parts = _parts(message)
     first, second = (_record(head, part) for part in parts)
     try:
@@ -64,6 +64,11 @@ def _record(head: Message, part: Message) -> OrbitRecord:
         part.warn("CX_X", "a CDM's covariance is read in RTN only (CR_R and on), so this one is not used")
     if part.word("COVARIANCE_METHOD", "") == "DEFAULT":
         part.warn("COVARIANCE_METHOD", "this covariance is a default, not one found for this object")
+    blocks.warn_of_misspellings(part, _OPTIONAL_KEYS)
+    if thrust := part.optional_number("THRUST_ACCELERATION", "m/s**2"):
+        part.warn("THRUST_ACCELERATION", f"the thrust of {thrust:g} m/s**2 is not modelled")
+    elif part.word("INTRACK_THRUST", "NO") == "YES":
+        part.warn("INTRACK_THRUST", "this orbit was fitted with thrust, which is not modelled")
     return OrbitRecord(
         kind="cdm",
         name=part.optional_text("OBJECT_NAME"),
@@ -77,12 +82,7 @@ def _record(head: Message, part: Message) -> OrbitRecord:
     )
 
 
-def _warn_of_unused_forces(part: Message) -> None:
-    blocks.warn_of_misspellings(part, _OPTIONAL_KEYS)
-    if thrust := part.optional_number("THRUST_ACCELERATION", "m/s**2"):
-        part.warn("THRUST_ACCELERATION", f"the thrust of {thrust:g} m/s**2 is not modelled")
-    elif part.word("INTRACK_THRUST", "NO") == "YES":
-        part.warn("INTRACK_THRUST", "this orbit was fitted with thrust, which is not modelled")
+def _warn_of_unused_rows(part: Message) -> None:
     if part.optional_number("CTHR_THR", "m**2/s**4"):
         part.warn("CTHR_THR", "the covariance's thrust row is not used")
     for key, force, symbol in (("CDRG_DRG", "drag", "cd"), ("CSRP_SRP", "radiation pressure", "cr")):

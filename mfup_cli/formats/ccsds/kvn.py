@@ -38,8 +38,8 @@ def kvn_messages(text: str, source: str) -> Iterator[Message | InputError]:
         entries.append(entry)
     if not text.endswith("\n") and _looks_cut(entries):
         stray = stray or InputError(
-            f"{source}, line {entries[-1].line}: {entries[-1].key}: the file seems to be cut short inside this "
-            "number; get the whole message, or end the line if it is whole"
+            f"{source}, line {entries[-1].line}: {entries[-1].key}: the file seems to be cut short in "
+            "this number; get the whole message, or end the line if it is whole"
         )
     yield stray or _message(kind, source, entries)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from mfup_cli.errors import InputError
 from mfup_cli.formats.ccsds.message import Entry, Message
+from mfup_cli.formats.quantities import is_comment
 from mfup_cli.formats.text import numbered_lines
 
 _BETWEEN_OBJECTS = re.compile(r"[\s,\[\]]*")
@@ -52,7 +53,7 @@ def csv_messages(text: str, source: str) -> Iterator[Message | InputError]:
     header_line, delimiter = csv_header(text) or (1, ",")
     columns: list[tuple[str, str]] = []
     for number, line in numbered_lines(text):
-        if number < header_line or not line.strip(' \t,;|"') or line.startswith("#"):
+        if number < header_line or not line.strip(' \t,;|"') or is_comment(line):
             continue
         try:  # line by line, so that one stray quote cannot swallow the rows below it
             cells = [
@@ -61,7 +62,7 @@ def csv_messages(text: str, source: str) -> Iterator[Message | InputError]:
         except csv.Error:
             cells = []
         if number == header_line:
-            headings = filter(None, map(_HEADING.fullmatch, cells))
+            headings = filter(None, (_HEADING.fullmatch(cell[:100]) for cell in cells))
             columns = [(_keyword(heading[1]), heading[2] or "") for heading in headings]
             while columns and not columns[-1][0]:
                 columns.pop()

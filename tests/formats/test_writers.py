@@ -1,0 +1,94 @@
+import csv
+
+import ccsds_ndm
+import numpy as np
+import pytest
+
+from mfup_cli.astro.time import Epoch
+from mfup_cli.errors import ComputationError
+from mfup_cli.formats.ccsds.writers import write_oem, write_opm
+from mfup_cli.formats.csv_table import write_csv
+from mfup_cli.formats.orbits import read_orbits
+
+RNG = np.random.default_rng(0)
+EPOCH = Epoch.parse("2016-12-31T23:59:60.123456789")
+STATES = RNG.normal(size=(3, 6)) * [7000, 7000, 7000, 5, 5, 5]
+ROOTS = RNG.normal(size=(3, 6, 6)) * 1e-3
+COVARIANCES = ROOTS @ ROOTS.transpose(0, 2, 1)
+AXES = ("x", "y", "z", "x_dot", "y_dot", "z_dot")
+
+
+def matrix(block):
+    return [[getattr(block, f"c{AXES[max(i, j)]}_{AXES[min(i, j)]}") for j in range(6)] for i in range(6)]
+
+
+def test_opm_reads_back_exactly(tmp_path):
+    path = tmp_path / "out.opm"
+    spacecraft = {"mass_kg": 420.5, "drag_area_m2": 2.25, "cd": 2.1, "srp_area_m2": 3.5, "cr": 1.4}
+    write_opm(
+        path, EPOCH, STATES[0], COVARIANCES[0], object_name="HERON 1", object_id="2020-900A", **spacecraft
+    )
+
+    theirs = ccsds_ndm.from_file(str(path)).segment
+    assert (theirs.metadata.object_name, theirs.metadata.ref_frame) == ("HERON 1", "GCRF")
+    assert theirs.data.state_vector.epoch == "2016-12-31T23:59:60.123456789"
+    assert [getattr(theirs.data.state_vector, axis) for axis in AXES] == STATES[0].tolist()
+    assert matrix(theirs.data.covariance_matrix) == COVARIANCES[0].tolist()
+    assert (theirs.data.spacecraft_parameters.drag_area, theirs.data.spacecraft_parameters.mass) == (
+        2.25,
+        420.5,
+    )
+
+    (ours,) = read_orbits(path)
+    assert (ours.epoch, ours.frame, ours.covariance_frame, ours.warnings) == (EPOCH, "gcrf", "gcrf", ())
+    assert np.array_equal(ours.state, STATES[0]) and np.array_equal(ours.covariance, COVARIANCES[0])
+    assert {field: getattr(ours, field) for field in spacecraft} == spacecraft
+
+
+def test_oem_of_a_backward_span_ascends(tmp_path):
+    path = tmp_path / "out.oem"
+    write_oem(path, [EPOCH + 60, EPOCH, EPOCH - 60], STATES, COVARIANCES, comments=["A mixture's mean."])
+    (segment,) = ccsds_ndm.from_file(str(path)).segments
+    times = [
+        f"{time}.123456789" for time in ("2016-12-31T23:59:00", "2016-12-31T23:59:60", "2017-01-01T00:00:59")
+    ]
+    assert segment.data.state_vector_epochs == segment.data.covariance_matrix_epochs == times
+    assert (segment.metadata.start_time, segment.metadata.stop_time) == (times[0], times[-1])
+    assert np.array_equal(segment.data.state_vector_numpy, STATES[::-1])
+    assert [matrix(block) for block in segment.data.covariance_matrix] == COVARIANCES[::-1].tolist()
+
+
+def test_user_text_cannot_break_the_lines(tmp_path):
+    path, text = tmp_path / "out", "Fossà [km]\nX = 1\u2028META_STOP\x1b " + "x" * 400
+    write_oem(path, [EPOCH], STATES[:1], object_name=text, object_id=" ", comments=[text, ""])
+    assert ccsds_ndm.from_file(str(path)).segments[0].metadata.object_id == "UNKNOWN"
+    write_opm(path, EPOCH, STATES[0], object_name=text, comments=[text])
+    assert all(line.isprintable() and len(line) <= 254 for line in path.read_text("ascii").split("\n"))
+    (record,) = read_orbits(path)
+    assert record.name == ccsds_ndm.from_file(str(path)).segment.metadata.object_name
+    assert record.name.startswith("Fossa (km) X = 1") and np.array_equal(record.state, STATES[0])
+
+
+def test_nan_is_never_written(tmp_path):
+    with pytest.raises(ComputationError, match="not finite"):
+        write_opm(tmp_path / "out.opm", EPOCH, STATES[0], np.full((6, 6), np.nan))
+    assert not list(tmp_path.iterdir())
+
+
+def test_csv_keeps_numbers_exact_and_text_as_text(tmp_path):
+    cells = {
+        "=1+1": "'=1+1",
+        " @A1": "' @A1",
+        "-2+3": "'-2+3",
+        "\tx": "'\tx",
+        "-600": "-600",
+        'a,"b"\nc': 'a,"b"\nc',
+        None: "",
+        np.nan: "",
+        np.float64(-1 / 3): repr(-1 / 3),
+        np.int64(-5): "-5",
+        np.True_: "true",
+    }
+    write_csv(tmp_path / "out.csv", ["+name"], iter([cells.keys()]))
+    with (tmp_path / "out.csv").open(newline="") as file:
+        assert list(csv.reader(file)) == [["'+name"], list(cells.values())]
