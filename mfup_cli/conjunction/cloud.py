@@ -1,0 +1,83 @@
+"""One object's uncertainty around an encounter: a Gaussian mixture in alternate equinoctial elements."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from mfup_cli.astro.elements import ElementSet
+from mfup_cli.numerics.arrays import Floats, Ints
+from mfup_cli.numerics.taylor import Taylor
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    """At time 0, kernel k is means[k] + axes[k] · δ, with δ standard normal.
+
+    Two-body motion is linear in these elements, so each kernel stays Gaussian. `drift` adds what the
+    other forces do to the elements: times (N,) -> (N, 6).
+    """
+
+    elements: ElementSet
+    weights: Floats  # (K,)
+    means: Floats  # (K, 6)
+    axes: Floats  # (K, 6, 6)
+    drift: Callable[[Floats], Floats] | None = None
+
+    @staticmethod
+    def from_state(state_gcrf: Floats, axes_gcrf: Floats, mu_km3_s2: float) -> "Cloud":
+        """The Gaussian in elements that has this state (6,) and, to first order, these axes (6, 6)."""
+        elements = ElementSet.regular_for(state_gcrf, mu_km3_s2)
+        linear = elements.from_cartesian(Taylor.affine(state_gcrf[None], axes_gcrf[None], 1))
+        return Cloud(elements, np.ones(1), linear.constant, linear.jacobian)
+
+    @property
+    def period_s(self) -> float:
+        return float(2 * np.pi / (self.weights @ self.means[:, 0]))
+
+    def merged(self) -> "Cloud":
+        """One Gaussian with the mixture's mean and covariance."""
+        if len(self.weights) == 1:
+            return self
+        mean = self.weights @ self.means
+        spread = np.concatenate([self.axes, (self.means - mean)[:, :, None]], axis=2)
+        covariance = np.einsum("k,kid,kjd->ij", self.weights, spread, spread)
+        return replace(self, weights=np.ones(1), means=mean[None], axes=square_root(covariance[None]))
+
+    def mean_states(self, times_s: Floats) -> Floats:
+        """(N, 6): the Cartesian states of the mean elements."""
+        means = np.tile(self.weights @ self.means, (len(times_s), 1))
+        return self.states(means, times_s)
+
+    def states(self, elements: Floats, times_s: Floats) -> Floats:
+        """(N, 6): each row of elements at its own time, in Cartesian GCRF."""
+        return self.elements.to_cartesian(self._advanced(elements, times_s))
+
+    def expanded(self, kernels: Ints, deltas: Floats, times_s: Floats) -> Taylor:
+        """Cartesian states to first order in δ, about each row's kernel (N,), δ (N, 6) and time (N,)."""
+        axes = self.axes[kernels]
+        centres = self._advanced(self.means[kernels] + np.einsum("nij,nj->ni", axes, deltas), times_s)
+        axes[:, 5] += times_s[:, None] * axes[:, 0]
+        return self.elements.to_cartesian(Taylor.affine(centres, axes, 1))
+
+    def sample(self, count: int, generator: np.random.Generator) -> Floats:
+        """(count, 6) elements at time 0."""
+        kernels = generator.choice(len(self.weights), count, p=self.weights)
+        deltas = generator.standard_normal((count, 6))
+        return self.means[kernels] + np.einsum("nij,nj->ni", self.axes[kernels], deltas)
+
+    def _advanced(self, elements: Floats, times_s: Floats) -> Floats:
+        advanced = elements.copy() if self.drift is None else elements + self.drift(times_s)
+        advanced[:, 5] += elements[:, 0] * times_s
+        return advanced
+
+
+Clouds: TypeAlias = tuple[Cloud, Cloud]
+
+
+def square_root(covariances: Floats) -> Floats:
+    """Axes (..., n, n) with axes · axesᵀ = covariance, also if it is singular or badly scaled."""
+    sigmas = np.sqrt(np.maximum(np.diagonal(covariances, axis1=-2, axis2=-1), 1e-300))[..., None]
+    eigenvalues, vectors = np.linalg.eigh(covariances / sigmas / sigmas.swapaxes(-1, -2))
+    return sigmas * vectors * np.sqrt(np.maximum(eigenvalues, 0.0))[..., None, :]

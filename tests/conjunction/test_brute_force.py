@@ -1,0 +1,73 @@
+"""The collision rate against counted collisions of sampled two-body orbits."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mfup_cli.conjunction.message import assess_message
+from mfup_cli.conjunction.rate import entries
+from mfup_cli.mixture.library_design import design_library
+
+# Angle between the planes, offset, both objects' sigmas, hard-body radius, kick; then times to search from.
+HALF_ORBIT = np.linspace(-2914, 2914, 40)
+CASES = {
+    "fast": ((70, (20, 100, 0), (15, 150, 10), (20, 300, 15), 20), [0]),
+    "curved, head on": ((179.9, (60, 4e4, 0), (10, 300, 20), (15, 6e4, 30), 50), [0]),
+    "curved, overtaking": ((0.5, (0, 3e3, 0), (10, 100, 20), (40, 3e3, 30), 90), [0]),
+    "slow": ((0.002, (0, 300, 0), (20, 150, 10), (20, 200, 10), 70, (0.1, 0, 0)), HALF_ORBIT),
+    "radius wider than the covariance": ((100, (18, 5, 0), (1, 3, 1), (1, 4, 2), 20), [0]),
+    "thin as a sheet": ((45, (12, 50, 0), (0.02, 200, 50), (0.03, 100, 50), 20), [0]),
+    "thin as a needle": ((120, (19.9, 0, 0), (0.05, 0.05, 0.05), (0.05, 80, 0.05), 20), [0]),
+    "one orbit exact": ((90, (5, 30, 0), (0, 0, 0), (10, 60, 1), 10), [0]),
+    "slow and thin": ((0.001, (8, 20, 0), (0.2, 10, 0.2), (0.2, 10, 0.2), 15), HALF_ORBIT),
+}
+
+
+def counted(encounter, starts_s, count):
+    """The share of sampled pairs that come within the radius, and its standard error."""
+    generator = np.random.default_rng(1)
+    first, second = encounter.clouds
+    samples = first.sample(count, generator), second.sample(count, generator)
+    reach_s = np.diff(starts_s).max() if len(starts_s) > 1 else 100
+    hit = np.zeros(count, dtype=bool)
+    for start_s in starts_s:
+        times_s = np.full(count, np.clip(start_s, *np.add(encounter.window_s, encounter.tca_s)))
+        for _ in range(4 if len(starts_s) < 5 else 3):
+            relative = second.states(samples[1], times_s) - first.states(samples[0], times_s)
+            r, v = relative[:, :3], relative[:, 3:]
+            step_s = np.clip(-(r * v).sum(axis=1) / (v * v).sum(axis=1), -reach_s, reach_s)
+            times_s = np.clip(times_s + step_s, *np.add(encounter.window_s, encounter.tca_s))
+            hit |= np.linalg.norm(r, axis=1) < encounter.hbr_m / 1000
+    return hit.mean(), hit.std() / np.sqrt(count)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_probability_is_the_counted_one(case, crossing, tmp_path):
+    arguments, starts_s = CASES[case]
+    encounter = assess_message(crossing(*arguments).write(tmp_path / "a.cdm"))
+    expected, error = counted(encounter, starts_s, 300_000 // len(starts_s))
+    assert error < 0.04 * expected
+    assert encounter.pc == pytest.approx(expected, abs=3.5 * error)
+
+
+def test_objects_that_circle_each_other_get_an_upper_bound_and_a_warning(crossing, tmp_path):
+    neighbours = crossing(0, (0, 24, 0), (0.1, 2, 1), (0.1, 2, 1), 10, (0.013, 0, 0))
+    encounter = assess_message(neighbours.write(tmp_path / "a.cdm"))
+    assert encounter.pc > 1.1 * counted(encounter, HALF_ORBIT, 2000)[0]
+    assert any("upper bound" in warning for warning in encounter.warnings)
+
+
+def test_splitting_the_gaussians_into_mixtures_keeps_the_probability(crossing, tmp_path):
+    encounter = assess_message(crossing(*CASES["curved, head on"][0]).write(tmp_path / "a.cdm"))
+    library = design_library(9, 1e-7, preserve_variance=True)
+
+    def split(cloud):
+        direction = cloud.axes[0, 5] / np.linalg.norm(cloud.axes[0, 5])
+        along = cloud.axes[0] @ direction
+        axes = cloud.axes - (1 - library.sigma) * np.outer(along, direction)
+        means = cloud.means + np.outer(library.means, along)
+        return replace(cloud, weights=library.weights, means=means, axes=np.repeat(axes, 9, axis=0))
+
+    found = entries(tuple(map(split, encounter.clouds)), (-1400, 1400), encounter.hbr_m / 1000)
+    assert found.probabilities.sum() == pytest.approx(encounter.pc, rel=5e-3)
