@@ -45,10 +45,12 @@ class Overlap:
         """(N,): the sigmas per second at which colliding pairs move. `distance` changes no faster."""
         inverse, deltas = self.weighted(blur_km)
         position, velocity = self.axes[:, :3], self.axes[:, 3:]
-        mean = self.means[:, 3:, None] + velocity @ deltas[:, :, None]
+        # A far pair may owe its hit to an absurd velocity error. Likely pairs then move faster than it does.
+        likely = deltas * (_FAR_SIGMAS / np.maximum(np.linalg.norm(deltas, axis=1), _FAR_SIGMAS))[:, None]
+        means = self.means[:, 3:, None] + velocity @ np.stack([deltas, likely], axis=2)
         spread = velocity - velocity @ position.swapaxes(1, 2) @ inverse @ position
-        motion = np.concatenate([mean, spread], axis=2)
-        return np.sqrt(np.abs(np.einsum("nid,nid->n", inverse @ motion, motion)))
+        squares = [((inverse @ motion) * motion).sum(axis=1) for motion in (means, spread)]
+        return np.sqrt(np.abs(squares[0].max(axis=1) + squares[1].sum(axis=1)))
 
 
 def rough_distance(clouds: Clouds, pairs: Ints, times_s: Floats, radius_km: float) -> tuple[Floats, Floats]:
@@ -112,7 +114,11 @@ def curvature_error(clouds: Clouds, pair: Ints, time_s: float, radius_km: float)
     motion = mean[3:] + axes[3:] @ likeliest
     across = inverse - np.outer(inverse @ motion, inverse @ motion) / (motion @ inverse @ motion + 1e-300)
     exponents = np.einsum("ni,ij,nj->n", mean[:3] + errors / 2, across, errors)
-    return float(np.abs(np.exp(-np.clip(np.nan_to_num(exponents, nan=50), -50, 50)).mean() - 1))
+    local = np.abs(np.exp(-np.clip(np.nan_to_num(exponents, nan=50), -50, 50)).mean() - 1)
+    # Squared errors of the eccentricity move the height too. Where that tells, there are several overlaps.
+    radius = np.linalg.norm(first[0, :3])
+    squared_km = radius * sum((cloud.axes[k, 1:3] ** 2).sum() for cloud, k in zip(clouds, pair, strict=True))
+    return float(max(local, squared_km**2 * np.trace(inverse)))
 
 
 def _expand(clouds: Clouds, pairs: Ints, times_s: Floats, deltas: Floats) -> tuple[Overlap, Floats]:

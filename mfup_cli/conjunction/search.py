@@ -4,7 +4,7 @@ A window of an hour may hold a peak of a millisecond. Branch and bound finds it:
 of kernels and an interval of time, is dropped once all of it lies far from any collision.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -64,6 +64,10 @@ def cells_that_matter(
 ) -> tuple[Cells, float]:
     """Cells that are short enough to integrate over, and the best score: sigmas² − 2 log weight."""
     period_s = min(cloud.period_s for cloud in clouds)
+    # A covariance is given at time 0, and may be far smaller there than the ends of a long cell reveal.
+    zero_s = np.clip(0.0, cells.starts_s, cells.ends_s)
+    cells = Cells.joined([replace(cells, ends_s=zero_s), replace(cells, starts_s=zero_s)])
+    cells = cells[cells.starts_s < cells.ends_s]
     cells = cells.divided((cells.ends_s - cells.starts_s) * (_CELLS_PER_PERIOD / period_s))
     cells = _screened(clouds, cells, radius_km, best)
     finished, bounds, travels = [cells[:0]], [np.zeros(0)], [np.zeros(0)]

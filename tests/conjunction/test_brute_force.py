@@ -71,3 +71,12 @@ def test_splitting_the_gaussians_into_mixtures_keeps_the_probability(crossing, t
 
     found = entries(tuple(map(split, encounter.clouds)), (-1400, 1400), encounter.hbr_m / 1000)
     assert found.probabilities.sum() == pytest.approx(encounter.pc, rel=5e-3)
+
+
+def test_curvature_that_the_expansion_misses_is_warned_of(crossing, tmp_path):
+    case = crossing(135, (0, 0, 0), (5, 50, 5), (5, 50, 5), 40)
+    case.covariances[1] = np.diag(np.square([5, 2e3, 5, 50, 50, 50]))
+    encounter = assess_message(case.write(tmp_path / "a.cdm"))
+    expected, error = counted(encounter, [0], 100_000)
+    assert abs(encounter.pc - expected) > 5 * error
+    assert any("still bends" in warning for warning in encounter.warnings)

@@ -122,3 +122,13 @@ def test_a_state_that_is_no_earth_orbit_is_refused(scale, cause, crossing, tmp_p
     case.states[1] *= scale
     with pytest.raises(InputError, match=f"OBJECT2.*{cause}"):
         assess_message(case.write(tmp_path / "a.cdm"))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_search_never_loses_a_fast_encounter(seed, crossing, tmp_path):
+    """Velocity errors of 10 m/s make the covariance far smaller at the encounter than a minute away."""
+    generator = np.random.default_rng(seed)
+    case = crossing(generator.uniform(20, 180), generator.normal(0, 50, 3), *FAST[2:])
+    case.covariances[1] = np.diag(np.square([*generator.uniform(30, 300, 3), *generator.uniform(0, 10, 3)]))
+    encounter = assess_message(case.write(tmp_path / "a.cdm"))
+    assert encounter.pc == pytest.approx(encounter.pc_2d, rel=0.05)
