@@ -1,1 +1,44 @@
-"""Multifidelity orbit uncertainty propagation."""
+"""Multifidelity orbit uncertainty propagation. What this module exports is the public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mfup_cli.errors import ComputationError, InputError
+from mfup_cli.version import __version__
+
+if TYPE_CHECKING:
+    from mfup_cli.mixture.loads import loads_gmm
+    from mfup_cli.pipeline.montecarlo import monte_carlo
+    from mfup_cli.pipeline.propagate import propagate
+    from mfup_cli.pipeline.storage import load
+    from mfup_cli.scenario.load import load_scenario
+
+__all__ = [
+    "ComputationError",
+    "InputError",
+    "__version__",
+    "load",
+    "load_scenario",
+    "loads_gmm",
+    "monte_carlo",
+    "propagate",
+]
+
+# Imported on first use, so that `mfup --help` does not wait for numba.
+_HOMES = {
+    "load": "pipeline.storage",
+    "load_scenario": "scenario.load",
+    "loads_gmm": "mixture.loads",
+    "monte_carlo": "pipeline.montecarlo",
+    "propagate": "pipeline.propagate",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

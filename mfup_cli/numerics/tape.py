@@ -1,5 +1,6 @@
 """Record a function of numbers once, and replay it compiled on whole batches."""
 
+import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, wraps
@@ -129,3 +130,13 @@ def _allocate(nodes: list[tuple[Any, ...]], outputs: list[int], basis: Monomials
         outputs=np.array([row[index] for index in outputs], dtype=np.int64),
         rows=rows,
     )
+
+
+def composed(outer: Taylor, inner: Taylor) -> Taylor:
+    """outer(inner(δ)), member by member."""
+    return _powers(inner, outer.basis).transformed(outer.coefficients)
+
+
+@recorded
+def _powers(variables: Sequence[Any], basis: Monomials) -> Sequence[Any]:
+    return [math.prod(variables[v] for v in factors) for factors in basis.factors]

@@ -110,3 +110,8 @@ def interleaved(groups: Sequence[tuple[Bools, Any]]) -> Any:
         return parts[0]
     order = np.argsort(np.concatenate([np.flatnonzero(rows) for rows, _ in groups]))
     return (Taylor.concatenate(parts) if isinstance(parts[0], Taylor) else np.concatenate(parts))[order]
+
+
+def shifted(x: Any, offset: Floats) -> Any:
+    """offset (n,) or (K, n) added to either kind of batch."""
+    return x.with_constant(x.constant + offset) if isinstance(x, Taylor) else x + offset

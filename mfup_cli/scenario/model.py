@@ -57,5 +57,10 @@ class Scenario:
     document: str  # YAML that needs no other file and loads as this very scenario
 
     @property
+    def uncertain_coefficients(self) -> list[str]:
+        """Which of `cd` and `cr` are further variables, in the order of their rows and columns."""
+        return [name for name, sigma in (("cd", self.sigma_cd), ("cr", self.sigma_cr)) if sigma > 0]
+
+    @property
     def duration_s(self) -> float:
         return self.output_times_s[-1]

@@ -9,7 +9,7 @@ from mfup_cli.astro.elements import ELEMENT_SETS
 from mfup_cli.astro.frames import FRAMES, LOCAL_FRAMES
 from mfup_cli.dynamics.force_model import MAX_GRAVITY_DEGREE
 
-MAX_KERNELS = 1_000_000
+MAX_KERNELS = 500_000
 
 _FRAME_SPELLINGS = {"j2000": "eme2000", "icrf": "gcrf", "rsw": "rtn", "ric": "rtn"}
 _DRAG_SPELLINGS = dict.fromkeys(("false", "off", "no"), "none") | dict.fromkeys(

@@ -1,6 +1,7 @@
 """The numerical model on arrays of trajectories."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,12 @@ class NumericalModel:
         self.times_s = np.array(times_s, dtype=float)
         self.model, self.tolerance = model, tolerance
         self.forces, self.sky = forces_of(model), tabulate_sky(epoch, times_s[-1])
+
+    def until(self, time_s: float) -> "NumericalModel":
+        """The same model with one output time, which lies within the span."""
+        shortened = copy(self)
+        shortened.times_s = np.array([time_s], dtype=float)
+        return shortened
 
     def fly(
         self, initial: Floats, workers: int | None = None, advance: Callable[[int], None] | None = None

@@ -11,7 +11,6 @@ import numpy as np
 from mfup_cli.astro.elements import ElementSet, from_cartesian
 from mfup_cli.dynamics.sgp4.mean_orbit import MU_KM3_S2
 from mfup_cli.dynamics.sgp4.theory import Branch, by_branch, state_and_error
-from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.functions import Number, Numbers, wrapped
 from mfup_cli.numerics.tape import recorded
 from mfup_cli.numerics.taylor import Taylor, constant_of

@@ -1,0 +1,108 @@
+"""The numerical model in Taylor arithmetic: the same forces and the same Runge-Kutta pair."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from mfup_cli.astro.elements import ElementSet, to_cartesian
+from mfup_cli.dynamics.force_model import ForceModel
+from mfup_cli.dynamics.forces.gravity import point_mass
+from mfup_cli.dynamics.gauss import element_rates
+from mfup_cli.dynamics.numerical.accelerations import forces_of, gravity, surface_forces
+from mfup_cli.dynamics.numerical.model import NumericalModel
+from mfup_cli.dynamics.numerical.sky import CHANNELS, Sky, sky_at
+from mfup_cli.errors import ComputationError
+from mfup_cli.numerics import dop853
+from mfup_cli.numerics.functions import Numbers
+from mfup_cli.numerics.parallel import in_pieces
+from mfup_cli.numerics.tape import recorded
+from mfup_cli.numerics.taylor import Taylor, side_by_side
+from mfup_cli.numerics.vectors import minus, plus
+
+# Kinks are left to the step control here, which a tighter tolerance would only send into each of them.
+_TOLERANCE = 3e-12
+_PIECE = 128  # kernels, whose thirteen stages then stay in the cache
+
+
+class TaylorIntegrator:
+    """Steps polynomials (K, 8: the state in `elements`, Cd, Cr) through time, all with one step.
+
+    `elements` are Cartesian, or alternate equinoctial with the mean longitude.
+    """
+
+    name = "numerical"
+    advice = "shorten the span, or set `taylor.model: secular`"
+
+    def __init__(
+        self, numerical: NumericalModel, elements: ElementSet, length_km: float, workers: int | None
+    ):
+        self._numerical, self.elements, self._workers = numerical, elements, workers
+        self._scales = elements.scales(length_km)
+        self._time_unit_s = float(np.sqrt(length_km**3 / elements.mu_km3_s2))
+
+    def flow(self, initial: Any, time_s: float) -> Any:
+        """(K, 8: GCRF state, Cd, Cr) -> GCRF states (K, 6), for an array or a `Taylor`."""
+        if not isinstance(initial, Taylor):
+            return self._numerical.until(time_s).fly(initial, self._workers).states_gcrf[:, 0]
+        state, now_s, stride_s = self.elements.from_cartesian(initial), 0.0, self.first_stride_s
+        while now_s != time_s:
+            state, now_s, stride_s = self.step(state, now_s, time_s, stride_s)
+        return self.elements.to_cartesian(state[:, :6])
+
+    @property
+    def first_stride_s(self) -> float:
+        return 0.05 * self._time_unit_s
+
+    def step(self, state: Taylor, now_s: float, end_s: float, stride_s: float) -> tuple[Taylor, float, float]:
+        """One accepted step towards `end_s`: the new polynomials, the new time and the next stride."""
+        while stride_s > 1e-6:
+            lands = abs(end_s - now_s) <= stride_s
+            step_s = end_s - now_s if lands else float(np.copysign(stride_s, end_s - now_s))
+            states, errors = zip(*self._try(state, now_s, step_s), strict=True)
+            error = max(errors)
+            if error > 1 or not lands:
+                stride_s = abs(step_s) * dop853.step_factor(error)
+            if error <= 1:
+                return Taylor.concatenate(states), end_s if lands else now_s + step_s, stride_s
+        raise ComputationError(f"the Taylor integrator's step fell below a microsecond: {self.advice}")
+
+    def _try(self, state: Taylor, now_s: float, step_s: float) -> Iterator[tuple[Taylor, float]]:
+        scratch, model = np.empty(CHANNELS), self._numerical.model
+        skies = [sky_at(self._numerical.sky, now_s + node * step_s, scratch) for node in dop853.NODES[:-1]]
+        rows = [np.r_[np.ravel(sky.gcrf_to_itrf), sky.sun_km, sky.moon_km][None] for sky in skies]
+
+        def piece(members: slice) -> tuple[Taylor, float]:
+            start, parameters = state.coefficients[members, :6], state[members, 6:]
+            slopes = np.zeros((dop853.STAGES, *start.shape))
+
+            def at(stage: int) -> Taylor:
+                change = np.tensordot(step_s * dop853.WEIGHTS[stage, :stage], slopes[:stage], 1)
+                return Taylor(start + change, state.basis)
+
+            for stage, sky in enumerate(rows):
+                slopes[stage] = _rates(at(stage), parameters, sky, model, self.elements.name).coefficients
+            fifth, third = (
+                np.sum((np.tensordot(weights, slopes[..., 0], 1) / self._scales) ** 2, axis=1)
+                for weights in (dop853.FIFTH_ORDER_ERROR, dop853.THIRD_ORDER_ERROR)
+            )
+            error = np.nan_to_num(dop853.blended_error(fifth, third), nan=1e30).max()
+            return side_by_side(at(dop853.STAGES), parameters), float(error * abs(step_s) / _TOLERANCE)
+
+        return in_pieces(piece, len(state), _PIECE, self._workers)
+
+
+@recorded
+def _rates(elements: Numbers, parameters: Numbers, sky_row: Numbers, model: ForceModel, name: str) -> Numbers:
+    row_x, row_y, pole, sun_km, moon_km = zip(sky_row[::3], sky_row[1::3], sky_row[2::3], strict=True)
+    x, y, z, vx, vy, vz = elements if name == "cartesian" else to_cartesian(elements, name, model.mu_km3_s2)
+    forces, position, velocity = forces_of(model), (x, y, z), (vx, vy, vz)
+    total = plus(
+        gravity(forces, forces.degree, Sky((row_x, row_y, pole), sun_km, moon_km), position),
+        surface_forces(forces, parameters[0], parameters[1], pole, sun_km, position, velocity).acceleration,
+    )
+    if name == "cartesian":
+        return [*velocity, *total]
+    # Gauss's equations hold in any frame that the state and the force share.
+    perturbation = minus(total, point_mass(-model.mu_km3_s2, position))
+    return element_rates(elements, [*position, *velocity], perturbation, model.mu_km3_s2)

@@ -1,0 +1,101 @@
+"""The secular model: Kepler, the secular drift of J2, and decay by drag, in non-singular elements.
+
+It is cruder than SGP4, but smooth on every bound orbit, which is what a fitted correction needs.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from mfup_cli.astro.bodies import sun_moon_gcrf_km
+from mfup_cli.astro.elements import ElementSet, from_cartesian, to_cartesian
+from mfup_cli.astro.frames import frame_to_gcrf
+from mfup_cli.astro.time import Epoch
+from mfup_cli.dynamics.force_model import ForceModel
+from mfup_cli.dynamics.forces.atmosphere import CEILING_KM, density_kg_m3, density_table, drag, height_km
+from mfup_cli.dynamics.forces.gravity import FIELD_RADIUS_KM
+from mfup_cli.dynamics.gauss import element_rates
+from mfup_cli.numerics.arrays import Floats
+from mfup_cli.numerics.functions import Number, Numbers
+from mfup_cli.numerics.tape import recorded
+from mfup_cli.numerics.taylor import transformed
+
+_J2_KM2 = 1.0826261738522e-3 * FIELD_RADIUS_KM**2  # EGM2008
+_POLE = (0.0, 0.0, 1.0)
+_AVERAGING_POINTS = 256
+
+
+class SecularModel:
+    """Drag's rates are averaged once, over the orbit of `nominal_gcrf` (6,), and scale with Cd."""
+
+    name = "secular"
+    advice = "keep the orbit bound and above the atmosphere across its uncertainty, or shorten the span"
+
+    def __init__(self, epoch: Epoch, nominal_gcrf: Floats, forces: ForceModel) -> None:
+        self._to_gcrf = frame_to_gcrf("teme", epoch)  # for its equator, which is the bulge's
+        self._forces = forces
+        nominal = self._to_gcrf.T @ nominal_gcrf
+        self._elements = ElementSet.regular_for(nominal, forces.mu_km3_s2)
+        self._decay = np.zeros((1, 2))
+        if forces.drag_area_m2_kg > 0:
+            sun_km = self._to_gcrf[:3, :3].T @ sun_moon_gcrf_km(epoch, np.zeros(1))[0][0]
+            self._decay[0] = self._decay_per_cd(nominal, sun_km)
+
+    def flow(self, initial: Any, time_s: float) -> Any:
+        """(K, 8: GCRF state, Cd, Cr) -> GCRF states (K, 6), for an array or a `Taylor`."""
+        j2_km2 = _J2_KM2 if self._forces.gravity_degree >= 2 else 0.0
+        state, mu = transformed(self._to_gcrf.T, initial[:, :6]), float(self._forces.mu_km3_s2)
+        final = _drift(state, initial[:, 6:7], self._decay, float(time_s), mu, j2_km2, self._elements.name)
+        return transformed(self._to_gcrf, final)
+
+    def _decay_per_cd(self, nominal: Floats, sun_km: Floats) -> tuple[float, float]:
+        """The mean of (dn/dt) / n and of (de/dt) / e."""
+        ring = np.tile(self._elements.from_cartesian(nominal[None]), (_AVERAGING_POINTS, 1))
+        ring[:, 5] = np.linspace(0, 2 * np.pi, _AVERAGING_POINTS, endpoint=False)
+        x, y, z, vx, vy, vz = self._elements.to_cartesian(ring).T
+        height = height_km(_POLE, (x, y, z))
+        sun = (sun_km[0], sun_km[1], sun_km[2])
+        density = density_kg_m3(density_table(), _POLE, sun, (x, y, z), height) * (height < CEILING_KM)
+        push, _ = drag(self._forces.drag_area_m2_kg, density, _POLE, (x, y, z), (vx, vy, vz))
+        rates = element_rates(list(ring.T), [x, y, z, vx, vy, vz], push, self._forces.mu_km3_s2)
+        (n, f, g), (n_rate, f_rate, g_rate) = ring[0, :3], np.mean(rates[:3], axis=1)
+        # On a near-circular orbit the day side sets which way e goes, and no rate in proportion to e fits.
+        return n_rate / n, (f * f_rate + g * g_rate) / (f * f + g * g + 1e-4)
+
+
+@recorded
+def _drift(
+    state: Numbers, cd: Numbers, decay: Numbers, t: Number, mu: Number, j2_km2: Number, name: str
+) -> Numbers:
+    n, f, g, h, k, longitude = from_cartesian(state, name, mu)
+    a, root = (mu / (n * n)) ** (1 / 3), np.sqrt(1 - f * f - g * g)
+    cos_i = 2 / (1 + h * h + k * k) - 1
+
+    # J2 keeps the energy. That gives the mean a at the start, and the osculating one at the end.
+    energy = 1 / a - _bulge(state, j2_km2)  # times -2/μ
+    mean_a = 1 / (energy - j2_km2 * (1.5 * cos_i**2 - 0.5) / (a * root) ** 3)
+    mean_n = np.sqrt(mu / mean_a**3)
+    gain = cd[0] * decay[0] * t
+    phase = mean_n * t * (1 + gain / 2)
+
+    turn = 0.75 * j2_km2 * phase / (mean_a * root**2) ** 2
+    node = -2 * turn * cos_i
+    perigee = node + turn * (5 * cos_i**2 - 1)
+    longitude = longitude + phase + perigee + turn * root * (3 * cos_i**2 - 1)
+    rounding = np.exp(cd[0] * decay[1] * t)
+    angles = [*_turned(rounding * f, rounding * g, perigee), *_turned(h, k, node), longitude]
+    sinking = np.exp(2 / 3 * gain)
+    near = to_cartesian([n * sinking**1.5, *angles], name, mu)
+    return to_cartesian([np.sqrt(mu * (energy * sinking + _bulge(near, j2_km2)) ** 3), *angles], name, mu)
+
+
+def _bulge(state: Numbers, j2_km2: Number) -> Number:
+    """J2's share of 1/a, that is, its potential times 2/μ."""
+    x, y, z = state[:3]
+    squared = x * x + y * y + z * z
+    return j2_km2 * (3 * z * z - squared) * squared**-2.5
+
+
+def _turned(x: Number, y: Number, angle: Number) -> tuple[Number, Number]:
+    cosine, sine = np.cos(angle), np.sin(angle)
+    return x * cosine - y * sine, x * sine + y * cosine
