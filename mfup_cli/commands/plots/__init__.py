@@ -1,0 +1,1 @@
+"""Figures. They are plain matplotlib objects: nothing here touches pyplot."""
