@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -16,17 +16,36 @@ from mfup_cli.version import __version__
 
 FORMAT_VERSION = 1
 
+_ROWS_A_BLOCK = 4096
+
 
 @contextmanager
 def creating(path: str | Path, kind: str) -> Iterator[h5py.File]:
     # Through a Python file, a full disk is an ordinary OSError rather than a half-closed library.
-    with written_whole(path) as draft, draft.open("r+b") as stream, h5py.File(stream, "w") as file:
+    with written_whole(path) as draft, draft.open("r+b") as stream, started(stream, kind) as file:
+        yield file
+
+
+@contextmanager
+def started(stream: BinaryIO, kind: str) -> Iterator[h5py.File]:
+    # The layout of HDF5 1.8 is the oldest whose structure carries checksums.
+    with h5py.File(stream, "w", libver=("v108", "v108")) as file:
         file.attrs.update(format="mfup", format_version=FORMAT_VERSION, kind=kind, mfup_version=__version__)
         yield file
 
 
+def allot(group: h5py.Group, name: str, shape: tuple[int, ...], kind: Any, units: str) -> h5py.Dataset:
+    """An empty dataset whose blocks carry checksums, so that damage is an error and not a wrong number."""
+    blocks = -(-shape[0] // _ROWS_A_BLOCK)
+    layout = {"chunks": (-(-shape[0] // blocks), *shape[1:]), "fletcher32": True} if all(shape) else {}
+    dataset = group.create_dataset(name, shape, kind, **layout)
+    dataset.attrs["units"] = units
+    return dataset
+
+
 def put(group: h5py.Group, name: str, values: ArrayLike, units: str) -> None:
-    group.create_dataset(name, data=values).attrs["units"] = units
+    array = np.asarray(values)
+    allot(group, name, array.shape, array.dtype, units)[...] = array
 
 
 @contextmanager
@@ -49,8 +68,8 @@ def opening(path: str | Path) -> Iterator[h5py.File]:
         raise InputError(f"{name}: damaged, or not an mfup result ({cause}); compute it again") from None
 
 
-def take(group: h5py.Group, name: str, shape: tuple[int | None, ...], finite: bool = True) -> Any:
-    """A dataset of this shape, where None is any length."""
+def checked(group: h5py.Group, name: str, shape: tuple[int | None, ...]) -> h5py.Dataset:
+    """A dataset of numbers of this shape, where None is any length. Nothing is read yet."""
     if not isinstance(group.get(name, getlink=True), h5py.HardLink):
         raise KeyError(f"no dataset {name}")
     dataset = group[name]
@@ -59,9 +78,19 @@ def take(group: h5py.Group, name: str, shape: tuple[int | None, ...], finite: bo
     ):
         raise ValueError(f"{name} has shape {dataset.shape}")
     # A file that only claims to be large must not fill the memory.
-    if dataset.external or dataset.nbytes > 1000 * dataset.id.get_storage_size():
+    if (
+        dataset.external
+        or dataset.nbytes > (1000 if dataset.compression else 1) * dataset.id.get_storage_size()
+    ):
         raise ValueError(f"{name} is not all there")
-    values = dataset[()]
-    if values.dtype.kind not in "fiub" or (finite and not np.isfinite(values).all()):
+    if dataset.dtype.kind not in "fiub":
+        raise ValueError(f"{name} does not hold numbers")
+    return dataset
+
+
+def take(group: h5py.Group, name: str, shape: tuple[int | None, ...]) -> Any:
+    """The finite numbers of a dataset of this shape."""
+    values = checked(group, name, shape)[()]
+    if not np.isfinite(values).all():
         raise ValueError(f"{name} holds what is not a finite number")
     return values

@@ -1,8 +1,9 @@
 """Results and samples, to and from HDF5."""
 
 import json
-from collections.abc import Iterable
-from dataclasses import asdict, fields
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict, dataclass, fields, replace
+from io import BytesIO
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,11 +12,11 @@ import numpy as np
 
 from mfup_cli.astro.elements import ELEMENT_SETS, RETROGRADE, ElementSet
 from mfup_cli.errors import InputError
-from mfup_cli.formats.hdf5 import creating, opening, put, take
+from mfup_cli.formats.hdf5 import allot, checked, creating, opening, put, started, take
 from mfup_cli.mixture.kernels import Kernels
 from mfup_cli.numerics.monomials import monomials
 from mfup_cli.numerics.taylor import Taylor
-from mfup_cli.pipeline.montecarlo import Samples
+from mfup_cli.pipeline.montecarlo import CHUNK, Samples
 from mfup_cli.pipeline.result import Accuracy, Report, Result
 from mfup_cli.scenario.load import scenario_from_document
 from mfup_cli.scenario.model import Scenario
@@ -25,18 +26,55 @@ Record = TypeVar("Record", Accuracy, Report)
 _PRODUCTS = "products of "
 
 
+@dataclass(frozen=True)
+class StoredSamples:
+    """A samples file, whose rows are read only when asked for."""
+
+    path: str
+    scenario: Scenario
+    count: int
+    seed: int | None
+    seconds: float | None
+
+    def chunks(self, size: int = CHUNK) -> Iterator[Samples]:
+        with opening(self.path) as file:
+            initial = checked(
+                file, "initial_states", (self.count, 6 + len(self.scenario.uncertain_coefficients))
+            )
+            final, volumes = (
+                checked(file, "states", (self.count, 6)),
+                checked(file, "log_volumes", (self.count,)),
+            )
+            for start in range(0, self.count, size):
+                rows = slice(start, start + size)
+                chunk = Samples(self.scenario, initial[rows], final[rows], volumes[rows], self.seed)
+                sound = np.isfinite(chunk.states).all(axis=1) | chunk.reentered
+                if not (sound.all() and np.isfinite(chunk.initial_states).all()):
+                    raise ValueError("a state holds what is not a finite number")
+                yield chunk
+
+
 def save_result(result: Result, path: str | Path) -> None:
     with creating(path, "mixture") as file:
-        _describe(file, result.scenario, result.scenario.element_set)
-        _put_result(file, result)
-        for number, earlier in enumerate(result.history):
-            _put_result(file.create_group(f"history/{number}"), earlier)
+        _put_results(file, result)
+
+
+def result_bytes(result: Result) -> bytes:
+    """The file that `save_result` writes, for a machine that cannot reach the disk."""
+    with started(stream := BytesIO(), "mixture") as file:
+        _put_results(file, result)
+    return stream.getvalue()
 
 
 def save_samples(
-    path: str | Path, scenario: Scenario, count: int, seed: int | None, chunks: Iterable[Samples]
+    path: str | Path,
+    scenario: Scenario,
+    count: int,
+    seed: int | None,
+    chunks: Iterable[Samples],
+    clock_s: Callable[[], float] | None = None,
 ) -> None:
-    """Stream chunks that hold `count` samples in all."""
+    """Stream chunks that hold `count` samples in all. At the end, `clock_s` tells how long they took."""
     state_units = _units(ElementSet("cartesian", 1.0))
     extra = len(scenario.uncertain_coefficients)
     layout = {
@@ -48,35 +86,56 @@ def save_samples(
     with creating(path, "samples") as file:
         _describe(file, scenario, "cartesian")
         file.attrs["epoch"] = (scenario.epoch + scenario.duration_s).iso() + "Z"
+        file.attrs["warnings"] = json.dumps(scenario.warnings)
         if seed is not None:
             file.attrs["seed"] = seed
-        for name, (shape, kind, units) in layout.items():
-            file.create_dataset(name, shape, kind).attrs["units"] = units
+        datasets = {name: allot(file, name, *form) for name, form in layout.items()}
         done = 0
         for chunk in chunks:
-            for name in layout:
-                file[name][done : done + len(chunk.states)] = getattr(chunk, name)
+            for name, dataset in datasets.items():
+                dataset[done : done + len(chunk.states)] = getattr(chunk, name)
             done += len(chunk.states)
         if done != count:
             raise RuntimeError(f"{done} samples arrived, of {count}")
+        if clock_s:
+            file.attrs["seconds"] = clock_s()
 
 
 def load(path: str | Path) -> Result | Samples:
     """What `mfup propagate` or `mfup montecarlo` wrote."""
+    stored = open_stored(path)
+    if isinstance(stored, Result):
+        return stored
+    (samples,) = stored.chunks(stored.count)
+    return samples
+
+
+def open_stored(path: str | Path) -> Result | StoredSamples:
     with opening(path) as file:
         scenario, kind = scenario_from_document(file.attrs["scenario"]), file.attrs["kind"]
         if kind == "samples":
-            initial = take(file, "initial_states", (None, 6 + len(scenario.uncertain_coefficients)))
-            states = take(file, "states", (len(initial), 6), finite=False)
-            log_volumes = take(file, "log_volumes", (len(initial),), finite=False)
-            seed = int(file.attrs["seed"]) if "seed" in file.attrs else None
-            return Samples(scenario, initial, states, log_volumes, seed)
+            if not (count := len(checked(file, "states", (None, 6)))):
+                raise ValueError("there are no samples")
+            return StoredSamples(
+                str(path),
+                replace(scenario, warnings=tuple(json.loads(file.attrs.get("warnings", "[]")))),
+                count,
+                int(file.attrs["seed"]) if "seed" in file.attrs else None,
+                float(file.attrs["seconds"]) if "seconds" in file.attrs else None,
+            )
         if kind != "mixture":
             raise InputError("its kind is neither mixture nor samples; compute it again")
         earlier = range(len(scenario.output_times_s) - 1)
         return _take_result(
             file, scenario, tuple(_take_result(file[f"history/{n}"], scenario) for n in earlier)
         )
+
+
+def _put_results(file: h5py.File, result: Result) -> None:
+    _describe(file, result.scenario, result.scenario.element_set)
+    _put_result(file, result)
+    for number, earlier in enumerate(result.history):
+        _put_result(file.create_group(f"history/{number}"), earlier)
 
 
 def _describe(file: h5py.File, scenario: Scenario, element_set: str) -> None:

@@ -1,0 +1,78 @@
+"""Options that several commands share, and the checks behind them."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mfup_cli.errors import InputError
+
+OUTPUTS = Path("outputs")
+MAX_WORKERS = 1024
+
+
+def _overrides(ctx: click.Context, _: click.Parameter, texts: Iterable[str]) -> dict[str, Any]:
+    overrides: dict[str, Any] = {}
+    for text in texts:
+        from mfup_cli.scenario.keys import parse_override
+
+        key, value = parse_override(text)
+        overrides.pop(key, None)  # they apply in order, so a repeated key goes last
+        overrides[key] = value
+    return overrides
+
+
+set_option = click.option(
+    "--set",
+    "overrides",
+    metavar="KEY=VALUE",
+    multiple=True,
+    callback=_overrides,
+    help="Change a scenario key, such as taylor.order=3. The value is YAML; null removes the key. Repeatable.",
+)
+workers_option = click.option(
+    "--workers",
+    type=click.IntRange(1, MAX_WORKERS),
+    metavar="N",
+    help="Cores to use (default: all). Results do not depend on it.",
+)
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON document, and nothing else."
+)
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster whose scheduler is at tcp://HOST:PORT."
+)
+
+
+def output_option(metavar: str, help: str, required: bool = False) -> Callable[[Any], Any]:
+    return click.option("-o", "--output", metavar=metavar, help=help, required=required)
+
+
+def check_output(output: str | Path, inputs: Iterable[str | Path | None] = ()) -> None:
+    """Refuse now, not after the work, a file that cannot be written or that the command reads."""
+    from mfup_cli.formats.atomic import check_writable
+
+    if not str(output):
+        raise InputError("the output's name is empty; name a file")
+    if os.path.exists(output):
+        for path in inputs:
+            if path and os.path.exists(path) and os.path.samefile(path, output):
+                raise InputError(f"{output}: this is an input, and would be lost; choose another output")
+    check_writable(output)
+
+
+def scenario_files(source: str, overrides: Mapping[str, Any]) -> Iterator[str | Path]:
+    """A scenario's own file, and those that it names."""
+    from mfup_cli.scenario.source import read_source
+
+    yield source
+    if os.path.exists(source) and not os.path.isfile(source):
+        return  # a pipe can be read only once
+    with suppress(InputError):
+        found = read_source(source, overrides)
+        for name in (found.keys.state.file, found.keys.loads and found.keys.loads.library):
+            if isinstance(name, str):
+                yield found.path("file", name)

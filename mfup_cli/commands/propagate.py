@@ -1,0 +1,49 @@
+"""`mfup propagate`"""
+
+from typing import Any
+
+import click
+
+from mfup_cli.commands import options, terminal
+from mfup_cli.commands.progress import working
+from mfup_cli.errors import ComputationError
+
+
+@click.command()
+@click.argument("source", metavar="SCENARIO")
+@options.output_option("FILE.h5", "Where the result goes (default: outputs/<name>.h5).")
+@click.option("--strict", is_flag=True, help="Exit with status 1 if the tolerance is missed.")
+@options.set_option
+@options.workers_option
+@options.json_option
+def propagate(
+    source: str,
+    output: str | None,
+    strict: bool,
+    overrides: dict[str, Any],
+    workers: int | None,
+    as_json: bool,
+) -> None:
+    """Propagate a scenario's uncertainty into a Gaussian mixture.
+
+    SCENARIO is a YAML file; an OPM, OMM, CDM or TLE file; or a bundled example: heo.yaml, leo.yaml,
+    meo.yaml, geo.yaml, tle.yaml or opm.yaml.
+    """
+    from mfup_cli.commands.summary import print_result
+    from mfup_cli.pipeline import propagate as pipeline
+    from mfup_cli.scenario.keys import located
+    from mfup_cli.scenario.load import load_scenario
+
+    with working() as progress:
+        scenario = load_scenario(source, overrides)
+        output = str(options.OUTPUTS / f"{scenario.name}.h5") if output is None else output
+        options.check_output(output, options.scenario_files(source, overrides))
+        terminal.warn(*scenario.warnings)
+        with located(source):
+            result = pipeline.propagate(scenario, workers=workers, progress=progress)
+        progress("writing", 0, None)
+        result.save(output)
+    print_result(result, output, as_json)
+    terminal.warn(*(line for line in result.report.warnings if line not in scenario.warnings))
+    if strict and not result.report.converged:
+        raise ComputationError(f"{source}: the result is written, but it has not converged (--strict)")

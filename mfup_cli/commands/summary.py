@@ -1,0 +1,163 @@
+"""A result or a set of samples, summed up for a reader."""
+
+import numpy as np
+
+from mfup_cli.astro.frames import local_to_gcrf
+from mfup_cli.commands.terminal import counted, fact, figure, print_json, say, table, warn
+from mfup_cli.numerics.arrays import Floats
+from mfup_cli.pipeline.result import Result
+from mfup_cli.pipeline.sample_moments import sample_moments
+from mfup_cli.pipeline.storage import StoredSamples
+from mfup_cli.scenario.model import Scenario
+
+_HISTORY_ROWS = 12
+_STOPS = {
+    "eps_nu": "fell below eps_nu",
+    "alpha_min": "reached alpha_min",
+    "n_max": "reached n_max",
+    "tolerance": "met the tolerance on bending",
+    "max_kernels": "stopped at max_kernels",
+}
+
+
+def print_result(result: Result, path: str, as_json: bool) -> None:
+    if as_json:
+        print_json({"output": path} | result.summary())
+        return
+    scenario, report = result.scenario, result.report
+    state = "" if report.converged else ", NOT CONVERGED"
+    say(f"{scenario.name}: {counted(len(result.weights), 'kernel')} in {scenario.element_set}{state}")
+    say()
+    fact("Splitting", _splitting(result))
+    fact(
+        "Model",
+        f"{report.taylor_model} at order {scenario.taylor_order}; correction {scenario.correction}; "
+        + counted(report.trajectories, "numerical trajectory", "numerical trajectories"),
+    )
+    _print_span(scenario)
+    _print_moments(*result.cartesian_moments())
+    if result.history:
+        _print_history(result)
+    fact("Est. error", _errors(result))
+    fact("", result.accuracy.note)
+    if share := result.accuracy.reentered_share:
+        fact("Re-entered", f"about {figure(100 * share, 2)}%, which the mixture leaves out")
+    stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in report.stage_seconds.items())
+    fact("Time", f"{sum(report.stage_seconds.values()):.2f} s: {stages}")
+    fact("File", path)
+
+
+def print_samples(stored: StoredSamples, as_json: bool) -> None:
+    scenario, moments = stored.scenario, sample_moments(chunk.states for chunk in stored.chunks())
+    lost = stored.count - moments.survivors
+    if as_json:
+        print_json(
+            {
+                "output": stored.path,
+                "name": scenario.name,
+                "epoch": (scenario.epoch + scenario.duration_s).iso(),
+                "samples": stored.count,
+                "seed": stored.seed,
+                "reentered": lost,
+                "mean": moments.mean,
+                "covariance": moments.covariance,
+                "forces": scenario.forces.names,
+                "seconds": stored.seconds,
+                "warnings": scenario.warnings,
+            }
+        )
+    else:
+        origin = "from given states" if stored.seed is None else f"with seed {stored.seed}"
+        say(f"{scenario.name}: {counted(stored.count, 'sample')} {origin}")
+        say()
+        _print_span(scenario)
+        if moments.mean is not None:
+            _print_moments(moments.mean, moments.covariance)
+        fact("Re-entered", f"{lost:,} ({figure(100 * lost / stored.count)}%)" if lost else "none")
+        fact("Time", "" if stored.seconds is None else f"{stored.seconds:.2f} s")
+        fact("File", stored.path)
+    if lost:
+        rest = "the mean and covariance are those of the rest" if moments.survivors else "shorten the span"
+        warn(
+            f"{lost:,} of {counted(stored.count, 'sample')} re-entered, and their final states are NaN; {rest}"
+        )
+
+
+def _splitting(result: Result) -> str:
+    stops, loads = result.report.stops, result.scenario.loads
+    reasons = [
+        f"{'all' if len(stops) == 1 else f'{count:,}'} {_STOPS.get(stop, stop)}"
+        for stop, count in stops.items()
+    ]
+    if result.scenario.taylor_order == 1:
+        reasons = ["none at order 1, which is linear covariance"]
+    elif stops in ({"eps_nu": 1}, {"tolerance": 1}):
+        reasons = ["none needed"]
+    threshold = f" (eps_nu {loads.eps_nu:g})" if loads else ""
+    return f"{', '.join(reasons)}; nonlinearity index unsplit {figure(result.report.nu_single)}{threshold}"
+
+
+def _errors(result: Result) -> str:
+    accuracy = result.accuracy
+    position, divergence = accuracy.position_rmse_m, accuracy.divergence
+    text = "position RMSE " + ("unknown" if position is None else f"{figure(position, 2)} m")
+    text += "; divergence " + ("unknown" if divergence is None else f"{figure(divergence, 2)} nats")
+    if accuracy.gaussian_divergence is not None and len(result.weights) > 1:
+        text += f" (one Gaussian: {figure(accuracy.gaussian_divergence, 2)})"
+    return text
+
+
+def _print_span(scenario: Scenario) -> None:
+    uncertain = "".join(f"; {name} uncertain" for name in scenario.uncertain_coefficients)
+    fact("Forces", ", ".join(scenario.forces.names) + uncertain)
+    side = "before" if scenario.duration_s < 0 else "after"
+    end = (scenario.epoch + scenario.duration_s).iso(3)
+    fact("Final epoch", f"{end} UTC, {_elapsed(abs(scenario.duration_s))} {side} the start")
+
+
+def _print_moments(mean: Floats, covariance: Floats | None) -> None:
+    rows = [
+        ["Mean, GCRF", "x", "y", "z"],
+        ["  position, km", *(f"{value:z.3f}" for value in mean[:3])],
+        ["  velocity, km/s", *(f"{value:z.6f}" for value in mean[3:])],
+    ]
+    if covariance is not None:
+        sigmas = _sigmas_rtn(mean, covariance)
+        rows += [
+            ["Spread, 1 sigma", *(f"{axis:>12}" for axis in ("radial", "along-track", "cross-track"))],
+            ["  position, km", *(figure(sigma, 4) for sigma in sigmas[:3])],
+            ["  velocity, m/s", *(figure(1000 * sigma, 4) for sigma in sigmas[3:])],
+        ]
+    say()
+    table(rows)
+    say()
+
+
+def _print_history(result: Result) -> None:
+    results = [*result.history, result]
+    shown = np.unique(np.linspace(0, len(results) - 1, _HISTORY_ROWS).round().astype(int))
+    rows = [
+        ["", "", "radial", "along", "cross", "RMSE", "divergence", "1 Gaussian"],
+        ["After", "kernels", "km", "km", "km", "m", "nats", "nats"],
+    ]
+    for step in (results[place] for place in shown):
+        errors = (step.accuracy.position_rmse_m, step.accuracy.divergence, step.accuracy.gaussian_divergence)
+        sigmas_km = _sigmas_rtn(*step.cartesian_moments())[:3]
+        cells = [*map(figure, sigmas_km), *(figure(error, 2) for error in errors)]
+        rows.append([_elapsed(step.time_s), f"{len(step.weights):,}", *cells])
+    table(rows)
+    if len(shown) < len(results):
+        say(f"({len(shown)} of the {len(results):,} times in the file)")
+    say()
+
+
+def _sigmas_rtn(mean: Floats, covariance: Floats) -> Floats:
+    """(6,) along the axes of the mean state."""
+    axes = local_to_gcrf("rtn", mean)
+    return np.sqrt(np.maximum(np.diag(axes.T @ covariance @ axes), 0.0))
+
+
+def _elapsed(time_s: float) -> str:
+    if abs(time_s) < 3600:
+        return f"{time_s:.4g} s"
+    return f"{time_s / 3600:.4g} h" if abs(time_s) <= 3 * 86400 else f"{time_s / 86400:.4g} days"
