@@ -16,7 +16,7 @@ class Cloud:
     """At time 0, kernel k is means[k] + axes[k] · δ, with δ standard normal.
 
     Two-body motion is linear in these elements, so each kernel stays Gaussian. `drift` adds what the
-    other forces do to the elements: times (N,) -> (N, 6).
+    other forces do to the Cartesian state: times (N,) -> (N, 6).
     """
 
     elements: ElementSet
@@ -36,14 +36,20 @@ class Cloud:
     def period_s(self) -> float:
         return float(2 * np.pi / (self.weights @ self.means[:, 0]))
 
-    def merged(self) -> "Cloud":
-        """One Gaussian with the mixture's mean and covariance."""
-        if len(self.weights) == 1:
+    def merged(self, most: int = 1) -> "Cloud":
+        """At most so many kernels: each has the weight, mean and covariance of one slice of longitude."""
+        if len(self.weights) <= most:
             return self
-        mean = self.weights @ self.means
-        spread = np.concatenate([self.axes, (self.means - mean)[:, :, None]], axis=2)
-        covariance = np.einsum("k,kid,kjd->ij", self.weights, spread, spread)
-        return replace(self, weights=np.ones(1), means=mean[None], axes=square_root(covariance[None]))
+        longitudes = self.means[:, 5]
+        slices = np.digitize(longitudes, np.linspace(longitudes.min(), longitudes.max(), most + 1)[1:-1])
+        shares = (slices == np.unique(slices[self.weights > 0])[:, None]) * self.weights
+        weights = shares.sum(axis=1)
+        shares /= weights[:, None]
+        means = shares @ self.means
+        offsets = self.means - means[shares.argmax(axis=0)]
+        spread = np.concatenate([self.axes, offsets[:, :, None]], axis=2)
+        covariances = np.tensordot(shares, spread @ spread.swapaxes(1, 2), axes=1)
+        return replace(self, weights=weights, means=means, axes=square_root(covariances))
 
     def mean_states(self, times_s: Floats) -> Floats:
         """(N, 6): the Cartesian states of the mean elements."""
@@ -52,25 +58,22 @@ class Cloud:
 
     def states(self, elements: Floats, times_s: Floats) -> Floats:
         """(N, 6): each row of elements at its own time, in Cartesian GCRF."""
-        return self.elements.to_cartesian(self._advanced(elements, times_s))
+        states = self.elements.to_cartesian(_advanced(elements, times_s))
+        return states if self.drift is None else states + self.drift(times_s)
 
     def expanded(self, kernels: Ints, deltas: Floats, times_s: Floats) -> Taylor:
         """Cartesian states to first order in δ, about each row's kernel (N,), δ (N, 6) and time (N,)."""
         axes = self.axes[kernels]
-        centres = self._advanced(self.means[kernels] + np.einsum("nij,nj->ni", axes, deltas), times_s)
+        centres = _advanced(self.means[kernels] + np.einsum("nij,nj->ni", axes, deltas), times_s)
         axes[:, 5] += times_s[:, None] * axes[:, 0]
-        return self.elements.to_cartesian(Taylor.affine(centres, axes, 1))
+        states = self.elements.to_cartesian(Taylor.affine(centres, axes, 1))
+        return states if self.drift is None else states.with_constant(states.constant + self.drift(times_s))
 
     def sample(self, count: int, generator: np.random.Generator) -> Floats:
         """(count, 6) elements at time 0."""
         kernels = generator.choice(len(self.weights), count, p=self.weights)
         deltas = generator.standard_normal((count, 6))
         return self.means[kernels] + np.einsum("nij,nj->ni", self.axes[kernels], deltas)
-
-    def _advanced(self, elements: Floats, times_s: Floats) -> Floats:
-        advanced = elements.copy() if self.drift is None else elements + self.drift(times_s)
-        advanced[:, 5] += elements[:, 0] * times_s
-        return advanced
 
 
 Clouds: TypeAlias = tuple[Cloud, Cloud]
@@ -81,3 +84,9 @@ def square_root(covariances: Floats) -> Floats:
     sigmas = np.sqrt(np.maximum(np.diagonal(covariances, axis1=-2, axis2=-1), 1e-300))[..., None]
     eigenvalues, vectors = np.linalg.eigh(covariances / sigmas / sigmas.swapaxes(-1, -2))
     return sigmas * vectors * np.sqrt(np.maximum(eigenvalues, 0.0))[..., None, :]
+
+
+def _advanced(elements: Floats, times_s: Floats) -> Floats:
+    advanced = elements.copy()
+    advanced[:, 5] += elements[:, 0] * times_s
+    return advanced

@@ -1,0 +1,56 @@
+"""A scenario's nominal trajectory on the numerical model, at any time of a span."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from mfup_cli.astro.elements import ElementSet
+from mfup_cli.astro.time import Epoch
+from mfup_cli.conjunction.cloud import Cloud, square_root
+from mfup_cli.dynamics.numerical.model import NumericalModel
+from mfup_cli.errors import ComputationError
+from mfup_cli.numerics.arrays import Floats
+from mfup_cli.scenario.model import Scenario
+
+
+class Track:
+    """Times count from `start`, whichever way the scenario itself runs."""
+
+    def __init__(self, scenario: Scenario, start: Epoch, times_s: Floats, workers: int | None) -> None:
+        self.scenario, self.start_s = scenario, start - scenario.epoch
+        self.elements = ElementSet.regular_for(scenario.state_gcrf, scenario.forces.mu_km3_s2)
+        self.flown = slice(None, None, 1 if scenario.duration_s > 0 else -1)
+
+        # Beside the nominal flies a trajectory one sigma away along each axis of the uncertainty.
+        steps = np.diag([0, 0, 0, 0, 0, 0, scenario.sigma_cd, scenario.sigma_cr]).astype(float)
+        steps[:6, :6] = square_root(scenario.covariance_gcrf).T
+        nominal = np.append(scenario.state_gcrf, [scenario.forces.cd, scenario.forces.cr])
+        model = NumericalModel(scenario.epoch, self.own_times(times_s), scenario.forces)
+        flights = model.fly(np.vstack([nominal, nominal + steps]), workers)
+        if np.isfinite(flights.reentry_s[0]):
+            raise ComputationError(
+                f"{scenario.name} re-enters at {(scenario.epoch + flights.reentry_s[0]).iso(0)}: "
+                "end the span before that"
+            )
+        states = flights.states_gcrf[:, self.flown]
+        squares = ((states[1:, :, :3] - states[0, :, :3]) ** 2).sum(axis=(0, 2))
+        self.spread_km = np.sqrt(np.nan_to_num(squares, nan=np.inf))  # (T,)
+
+        # Elements change slowly, so they interpolate far better than positions.
+        elements = self.elements.from_cartesian(states[0])
+        elements[:, 5] = np.unwrap(elements[:, 5])
+        self._elements_at = CubicSpline(times_s, elements)
+
+    def own_times(self, times_s: Floats) -> tuple[float, ...]:
+        """Rising times as the scenario has them: from its epoch, in the order flown."""
+        return tuple((self.start_s + times_s)[self.flown].tolist())
+
+    def states(self, times_s: Floats) -> Floats:
+        """(N, 6) GCRF"""
+        return self.elements.to_cartesian(self._elements_at(times_s))
+
+    def drift(self, origin_s: float) -> Callable[[Floats], Floats]:
+        """How the trajectory leaves the two-body orbit that it has at this time."""
+        two_body = Cloud(self.elements, np.ones(1), self._elements_at([origin_s]), np.zeros((1, 6, 6)))
+        return lambda times_s: self.states(origin_s + times_s) - two_body.mean_states(times_s)
