@@ -26,7 +26,7 @@ def exit_status(run: Callable[[], None]) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     with _signals_as_interrupts() as received, warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: terminal.warn(str(message))
+        warnings.showwarning = lambda message, *_, **__: terminal.warn(" ".join(str(message).split()))
         try:
             run()
         except BaseException as error:
@@ -38,6 +38,14 @@ def exit_status(run: Callable[[], None]) -> int:
                 return _SIGNALLED + (received[0] if received else signal.SIGINT)
             return _reported(error)
     return 0
+
+
+def explained(error: Exception) -> str:
+    if isinstance(error, InputError | ComputationError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory: ask for fewer kernels, samples or output times, or use fewer --workers"
+    return f"unexpected {type(error).__name__}: {' '.join(str(error).split())}"
 
 
 def _reported(error: BaseException) -> int:
@@ -54,12 +62,8 @@ def _reported(error: BaseException) -> int:
         case InputError():
             terminal.error(str(error))
             return BAD_INPUT
-        case ComputationError() | click.ClickException():
-            terminal.error(str(error))
-        case MemoryError():
-            terminal.error(
-                "out of memory: ask for fewer kernels, samples or output times, or fewer --workers"
-            )
+        case ComputationError() | MemoryError():
+            terminal.error(explained(error))
         case BrokenPipeError():
             _drop_output()
             return _CLOSED_PIPE

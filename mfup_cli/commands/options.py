@@ -4,14 +4,30 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from mfup_cli.commands import terminal
 from mfup_cli.errors import InputError
+
+if TYPE_CHECKING:
+    from mfup_cli.pipeline.executors import Pool
 
 OUTPUTS = Path("outputs")
 MAX_WORKERS = 1024
+
+
+class Count(click.ParamType):
+    """A whole number, also as 1e6."""
+
+    name = "count"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        with suppress(ValueError):
+            if float(value).is_integer():
+                return int(float(value))
+        raise click.BadParameter(f"{value!r} is not a whole number such as 10000 or 1e6.", ctx, param)
 
 
 def _overrides(ctx: click.Context, _: click.Parameter, texts: Iterable[str]) -> dict[str, Any]:
@@ -31,7 +47,7 @@ set_option = click.option(
     metavar="KEY=VALUE",
     multiple=True,
     callback=_overrides,
-    help="Change a scenario key, such as taylor.order=3. The value is YAML; null removes the key. Repeatable.",
+    help="Change a scenario key, as in taylor.order=3. The value is YAML; null removes the key. Repeatable.",
 )
 workers_option = click.option(
     "--workers",
@@ -49,6 +65,15 @@ scheduler_option = click.option(
 
 def output_option(metavar: str, help: str, required: bool = False) -> Callable[[Any], Any]:
     return click.option("-o", "--output", metavar=metavar, help=help, required=required)
+
+
+def cluster(address: str) -> "Pool":
+    import logging
+
+    from mfup_cli.pipeline.cluster import Cluster
+
+    logging.disable()  # Dask logs pages of tracebacks where we give one line
+    return Cluster(address, terminal.warn)
 
 
 def check_output(output: str | Path, inputs: Iterable[str | Path | None] = ()) -> None:

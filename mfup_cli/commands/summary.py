@@ -3,7 +3,7 @@
 import numpy as np
 
 from mfup_cli.astro.frames import local_to_gcrf
-from mfup_cli.commands.terminal import counted, fact, figure, print_json, say, table, warn
+from mfup_cli.commands.terminal import GLUE, counted, fact, figure, print_json, say, table, warn
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.pipeline.result import Result
 from mfup_cli.pipeline.sample_moments import sample_moments
@@ -29,10 +29,12 @@ def print_result(result: Result, path: str, as_json: bool) -> None:
     say(f"{scenario.name}: {counted(len(result.weights), 'kernel')} in {scenario.element_set}{state}")
     say()
     fact("Splitting", _splitting(result))
+    threshold = f"; eps_nu is {scenario.loads.eps_nu:g}" if scenario.loads else ""
+    fact("Nonlinearity", f"index {figure(report.nu_single)} before splitting{threshold}")
     fact(
         "Model",
         f"{report.taylor_model} at order {scenario.taylor_order}; correction {scenario.correction}; "
-        + counted(report.trajectories, "numerical trajectory", "numerical trajectories"),
+        + counted(report.trajectories, "trajectory", "trajectories"),
     )
     _print_span(scenario)
     _print_moments(*result.cartesian_moments())
@@ -42,8 +44,8 @@ def print_result(result: Result, path: str, as_json: bool) -> None:
     fact("", result.accuracy.note)
     if share := result.accuracy.reentered_share:
         fact("Re-entered", f"about {figure(100 * share, 2)}%, which the mixture leaves out")
-    stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in report.stage_seconds.items())
-    fact("Time", f"{sum(report.stage_seconds.values()):.2f} s: {stages}")
+    stages = (f"{stage}{GLUE}{seconds:.2f}" for stage, seconds in report.stage_seconds.items())
+    fact("Time", f"{sum(report.stage_seconds.values()):.2f} s: {', '.join(stages)}")
     fact("File", path)
 
 
@@ -78,13 +80,11 @@ def print_samples(stored: StoredSamples, as_json: bool) -> None:
         fact("File", stored.path)
     if lost:
         rest = "the mean and covariance are those of the rest" if moments.survivors else "shorten the span"
-        warn(
-            f"{lost:,} of {counted(stored.count, 'sample')} re-entered, and their final states are NaN; {rest}"
-        )
+        warn(f"{lost:,} of {counted(stored.count, 'sample')} re-entered, so their states are NaN; {rest}")
 
 
 def _splitting(result: Result) -> str:
-    stops, loads = result.report.stops, result.scenario.loads
+    stops = result.report.stops
     reasons = [
         f"{'all' if len(stops) == 1 else f'{count:,}'} {_STOPS.get(stop, stop)}"
         for stop, count in stops.items()
@@ -93,8 +93,7 @@ def _splitting(result: Result) -> str:
         reasons = ["none at order 1, which is linear covariance"]
     elif stops in ({"eps_nu": 1}, {"tolerance": 1}):
         reasons = ["none needed"]
-    threshold = f" (eps_nu {loads.eps_nu:g})" if loads else ""
-    return f"{', '.join(reasons)}; nonlinearity index unsplit {figure(result.report.nu_single)}{threshold}"
+    return ", ".join(reasons)
 
 
 def _errors(result: Result) -> str:
@@ -108,7 +107,7 @@ def _errors(result: Result) -> str:
 
 
 def _print_span(scenario: Scenario) -> None:
-    uncertain = "".join(f"; {name} uncertain" for name in scenario.uncertain_coefficients)
+    uncertain = "".join(f"; {name.capitalize()} uncertain" for name in scenario.uncertain_coefficients)
     fact("Forces", ", ".join(scenario.forces.names) + uncertain)
     side = "before" if scenario.duration_s < 0 else "after"
     end = (scenario.epoch + scenario.duration_s).iso(3)
@@ -143,7 +142,7 @@ def _print_history(result: Result) -> None:
     for step in (results[place] for place in shown):
         errors = (step.accuracy.position_rmse_m, step.accuracy.divergence, step.accuracy.gaussian_divergence)
         sigmas_km = _sigmas_rtn(*step.cartesian_moments())[:3]
-        cells = [*map(figure, sigmas_km), *(figure(error, 2) for error in errors)]
+        cells = [*map(figure, sigmas_km), *(figure(error and round(error, 4), 2) for error in errors)]
         rows.append([_elapsed(step.time_s), f"{len(step.weights):,}", *cells])
     table(rows)
     if len(shown) < len(results):

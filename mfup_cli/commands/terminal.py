@@ -10,7 +10,9 @@ from typing import Any
 
 from mfup_cli.formats.text import printable
 
-_LABEL_WIDTH = 13
+GLUE = "\xa0"  # a space at which `fact` does not break a line
+
+_LABEL_WIDTH = 14
 _WIDEST = 100
 
 
@@ -50,8 +52,8 @@ def print_json_list(items: Iterable[Any]) -> None:
 def fact(label: str, text: str) -> None:
     """A label, and its text wrapped beside it. A long word, such as a path, stays whole."""
     width = max(min(shutil.get_terminal_size().columns, _WIDEST) - _LABEL_WIDTH - 1, 20)
-    for line in textwrap.wrap(printable(text), width, break_long_words=False, break_on_hyphens=False):
-        say(f"{label:<{_LABEL_WIDTH}}{line}")
+    for line in textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False):
+        say(f"{label:<{_LABEL_WIDTH}}{line.replace(GLUE, ' ')}")
         label = ""
 
 
