@@ -7,6 +7,7 @@ directions already split, neighbours overlap and the miss becomes a blur, which 
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from mfup_cli.numerics.taylor import Taylor
 # The splits on offer, as pairs of kernels about the middle one; 0 is no split.
 _PAIRS = np.r_[0, np.unique(np.geomspace(4, 250_000, 240).astype(int))]
 _SIGMAS = np.r_[1.0, even_sigma(_PAIRS[1:])]
+# A further split multiplies the kernels by 9 or more, so it waits until the budget is well overspent.
+_RELUCTANCE, _LATER_WIDTH = 4.0, 2.0
 
 
 @dataclass(eq=False)
@@ -31,6 +34,7 @@ class BendingRule:
     to_root: Floats
     output_scales: Floats
     divergence: float  # left to spend, in nats
+    caution: float  # at most 1: the share of that which a split is sized to spend
     widest: float  # the largest spread that a kernel may have, in the units `output_scales`
     room: int  # for kernels
 
@@ -50,44 +54,60 @@ class BendingRule:
         return Verdict(stops, Kernels.concatenate(children))
 
     def _plan(self, kernels: Kernels, expansion: Taylor, present: int) -> tuple[Ints, Floats, Ints]:
-        """For each kernel the pairs to split into and the direction, and which kernels wanted a split."""
+        """For each kernel the pairs to split into and the direction, and which got less than they need."""
         shrink = self.to_root @ kernels.axes
         pull_back = shrink @ left_inverse(expansion.jacobian, self.output_scales)
-        hessian = expansion.hessian
-        bending = (pull_back @ hessian.reshape(*hessian.shape[:2], -1)).reshape(
-            len(kernels), *hessian.shape[2:], -1
-        )
+        bending = np.einsum("kan,knij->kaij", pull_back, expansion.hessian, optimize=True)
         slopes = expansion.jacobian / self.output_scales[:, None]
-
-        # The cheapest kernels pass, as long as they leave half of the budget to the others.
-        costs = kernels.weights * np.log1p(_cost(bending, shrink))
-        order = np.argsort(costs)
-        bent = np.zeros(len(kernels), dtype=bool)
-        if costs.sum() > self.divergence:
-            bent[order[np.cumsum(costs[order]) > self.divergence / 2]] = True
-        self.divergence -= costs[~bent].sum()
-        goals = np.where(bent, self.divergence / max(kernels.weights[bent].sum(), 1e-300), np.inf)
+        goals = self._share_out(kernels, _cost(bending, shrink))
         # A kernel far out in the tails weighs little in a mean square error, and may be wider.
-        widest = (
-            self.widest
-            * 2.0 ** np.sign(kernels.splits)
-            * (kernels.weights.max() / kernels.weights) ** (1 / 8)
-        )
-        wanted = np.flatnonzero(bent | (np.linalg.norm(slopes, axis=(1, 2)) > widest))
+        lightness = kernels.weights.max() / kernels.weights
+        widest = self.widest * np.where(kernels.splits > 0, _LATER_WIDTH, 1.0) * lightness ** (1 / 8)
 
+        wanted = np.flatnonzero(np.isfinite(goals) | (np.linalg.norm(slopes, axis=(1, 2)) > widest))
         pairs, directions = np.zeros(len(kernels), dtype=int), np.zeros((len(kernels), kernels.variables))
-        ease = 1.0
-        while len(wanted) and ease < 1e100:
-            # What does not fit is eased evenly, with room kept for the splits that will follow this one.
-            first, direction, total = _splits(
-                bending[wanted], slopes[wanted], goals[wanted] * ease**8, widest[wanted] * ease
-            )
-            crowding = (total - 1).sum() / max(self.room - present, 0.5)
-            if crowding <= 1:
-                pairs[wanted], directions[wanted] = first, direction
-                break
-            ease *= max(1.03, crowding**0.3)
-        return pairs, directions, wanted if ease > 1 else wanted[:0]
+        if not len(wanted):
+            return pairs, directions, wanted
+        needs = _needs(bending[wanted], slopes[wanted], goals[wanted], widest[wanted], self.caution)
+        directions[wanted] = needs[0].direction
+        pairs[wanted], eased = _fitted_into(self.room - present, needs)
+        return pairs, directions, wanted if eased else wanted[:0]
+
+    def _share_out(self, kernels: Kernels, costs: Floats) -> Floats:
+        """(K,): what each kernel may cost after its split; infinite where it passes as it is.
+
+        The cheapest pass, as long as they leave half of the budget to the others.
+        """
+        spent = kernels.weights * np.log1p(costs)
+        bent = np.zeros(len(kernels), dtype=bool)
+        if spent.sum() > self.divergence * (_RELUCTANCE if kernels.splits.any() else 1.0):
+            order = np.argsort(spent)
+            bent[order[np.cumsum(spent[order]) > self.divergence / 2]] = True
+        self.divergence = max(self.divergence - spent[~bent].sum(), self.divergence / 2)
+        return np.where(bent, self.divergence / max(kernels.weights[bent].sum(), 1e-300), np.inf)
+
+
+class _Need(NamedTuple):
+    """What a split along one direction has to do, for K kernels."""
+
+    direction: Floats  # (K, d)
+    pure: Floats  # the squared bending of that direction with itself
+    mixed: Floats  # and with the others
+    spread: Floats
+    goal: Floats
+    widest: Floats
+
+    def pairs(self, ease: float = 1.0) -> Ints:
+        """The mildest split on offer that meets the goal and the width, both eased by this factor."""
+        low, high = np.zeros(len(self.goal), dtype=int), np.full(len(self.goal), len(_PAIRS) - 1)
+        while np.any(low < high):
+            rung = (low + high) // 2
+            variance = _SIGMAS[rung] ** 2
+            left, whole = (self.mixed * share + self.pure * share**2 for share in (variance, variance**2))
+            enough = whole / 4 + ((left - whole) / 2) ** 2 <= self.goal * ease**8
+            enough &= self.spread * _SIGMAS[rung] <= self.widest * ease
+            low, high = np.where(enough, low, np.minimum(rung + 1, high)), np.where(enough, rung, high)
+        return _PAIRS[high]
 
 
 def _cost(bending: Floats, shrink: Floats) -> Floats:
@@ -98,36 +118,45 @@ def _cost(bending: Floats, shrink: Floats) -> Floats:
     return _squared(skewness) / 12 + blur**2
 
 
-def _splits(bending: Floats, slopes: Floats, goals: Floats, widest: Floats) -> tuple[Ints, Floats, Floats]:
-    """The first split's pairs (K,) and direction (K, d), and the kernels (K,) that all splits would make."""
-    steps = []
-    for _ in range(min(3, bending.shape[1])):
-        bend_direction = _leading(np.einsum("kaij,kail->kjl", bending, bending))
-        wide_direction = _leading(slopes.transpose(0, 2, 1) @ slopes)
-        for_bending = _rung_for_bending(bending, bend_direction, goals)
-        spread = np.linalg.norm(slopes @ wide_direction[:, :, None], axis=(1, 2))
-        for_width = _first_true(spread[:, None] * _SIGMAS <= widest[:, None])
-        direction = np.where((for_width > for_bending)[:, None], wide_direction, bend_direction)
-        rung = np.maximum(for_bending, for_width)
-        steps.append((_PAIRS[rung], direction))
-        # The later steps are for what this direction leaves.
+def _needs(bending: Floats, slopes: Floats, goals: Floats, widest: Floats, caution: float) -> list[_Need]:
+    """The split to make now, and then those that are likely to follow it, for which room must be kept."""
+    needs = []
+    for step in range(min(3, bending.shape[1])):
+        limits = (goals * _RELUCTANCE, widest * _LATER_WIDTH) if step else (goals * caution, widest)
+        most_bent = _leading(np.einsum("kaij,kail->kjl", bending, bending, optimize=True))
+        longest = _leading(slopes.transpose(0, 2, 1) @ slopes)
+        first, second = (_need(bending, slopes, way, *limits).pairs() for way in (most_bent, longest))
+        # Where the two nearly agree, bending decides: it is the more particular about its direction.
+        direction = np.where((second > 1.2 * first)[:, None], longest, most_bent)
+        needs.append(_need(bending, slopes, direction, *limits))
         rest = np.eye(direction.shape[1]) - direction[:, :, None] * direction[:, None, :]
-        bending, slopes, widest = rest[:, None] @ bending @ rest[:, None], slopes @ rest, 2 * widest
-    return *steps[0], np.prod([2.0 * pairs + 1 for pairs, _ in steps], axis=0)
+        bending, slopes = rest[:, None] @ bending @ rest[:, None], slopes @ rest
+    return needs
 
 
-def _rung_for_bending(bending: Floats, direction: Floats, goals: Floats) -> Ints:
-    """The mildest split after which the bending that involves this direction costs at most the goal."""
+def _need(bending: Floats, slopes: Floats, direction: Floats, goal: Floats, widest: Floats) -> _Need:
     once = np.einsum("kaij,kj->kai", bending, direction)
-    pure = np.sum(np.einsum("kai,ki->ka", once, direction) ** 2, axis=1)[:, None]
-    mixed = 2 * (np.sum(once**2, axis=(1, 2))[:, None] - pure)
-    variance = _SIGMAS**2
-    left, whole = (mixed * share + pure * share**2 for share in (variance, variance**2))
-    return _first_true(whole / 4 + ((left - whole) / 2) ** 2 <= 0.7 * goals[:, None])
+    pure = np.sum(np.einsum("kai,ki->ka", once, direction) ** 2, axis=1)
+    spread = np.linalg.norm(np.einsum("knj,kj->kn", slopes, direction), axis=1)
+    return _Need(direction, pure, 2 * (np.sum(once**2, axis=(1, 2)) - pure), spread, goal, widest)
 
 
-def _first_true(table: np.ndarray) -> Ints:
-    return np.where(table.any(axis=1), table.argmax(axis=1), table.shape[1] - 1)
+def _fitted_into(room: int, needs: list[_Need]) -> tuple[Ints, bool]:
+    """The pairs of the first split, and whether all had to be eased to add at most `room` kernels."""
+
+    def fits(ease: float) -> bool:
+        return np.sum(np.prod([2.0 * need.pairs(ease) + 1 for need in needs], axis=0) - 1) <= room
+
+    if fits(1.0):
+        return needs[0].pairs(), False
+    tight, loose = 1.0, 1e16
+    while loose > 1.01 * tight:
+        middle = np.sqrt(tight * loose)
+        tight, loose = (tight, middle) if fits(middle) else (middle, loose)
+    if len(needs) > 1 and not any(need.pairs(loose).any() for need in needs[1:]):
+        # No later split fits, so this one may have all the room.
+        return _fitted_into(room, needs[:1])[0], True
+    return needs[0].pairs(loose) * fits(loose), True
 
 
 def _leading(symmetric: Floats) -> Floats:

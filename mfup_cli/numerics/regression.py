@@ -19,7 +19,7 @@ REACH = 5.8
 Term: TypeAlias = tuple[int, ...]  # the degree in each variable
 
 _POINTS_PER_TERM = 1.6
-_PATIENCE = 3  # rounds without a better fit
+_PATIENCE = 4  # rounds without a better fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +32,13 @@ class Polynomial:
         return transformed(self.coefficients, _term_values(points, self.terms))
 
 
-def fit_polynomial(points: Floats, values: Floats, weights: Floats, metric: Floats) -> Polynomial:
+def fit_polynomial(
+    points: Floats, values: Floats, weights: Floats, metric: Floats, other_degree: int
+) -> Polynomial:
     """Fit values (N, m) at points (N, d), adding the terms that help most while they predict better.
 
     `metric` (any, m) turns an error into a vector whose length is 1 where the fit is just good enough.
+    `other_degree` bounds the total degree in all variables but the first.
     Prediction is judged by leaving each point out in turn, which least squares gives in closed form.
     """
     root_weights = np.sqrt(weights / weights.sum())[:, None]
@@ -59,9 +62,9 @@ def fit_polynomial(points: Floats, values: Floats, weights: Floats, metric: Floa
         rounds_since += 1
         if error < best_error:
             best_error, best_count, rounds_since = error, len(terms), 0
-        if error < 0.03 or (rounds_since >= _PATIENCE and len(terms) > 2 * len(variables) + 4):
+        if error < 0.005 or (rounds_since >= _PATIENCE and len(terms) > 2 * len(variables) + 4):
             break
-        candidates = _neighbours(terms)
+        candidates = [term for term in _neighbours(terms) if sum(term[1:]) <= other_degree]
         if not candidates:
             break
         trial = _beyond(span, columns(candidates))

@@ -18,15 +18,18 @@ from mfup_cli.pipeline.result import Result
 from mfup_cli.pipeline.run import Model, Run
 
 _ATTEMPTS = 7
-_DIVERGENCE_SHARE, _POSITION_SHARE = 0.6, 0.6  # of the goals; the rest is for the fit, and for noise
+_DIVERGENCE_SHARE, _POSITION_SHARE = 0.88, 0.6  # of the goals; the rest is for the estimates' noise
 
 
 def split_to_tolerance(run: Run, model: Model, time_s: float, goals: Goals) -> tuple[Split, Result]:
     """The best attempt, and its result, whose accuracy is that against `model` alone."""
+    share, divergence = _POSITION_SHARE, _DIVERGENCE_SHARE * goals.divergence
     if isinstance(model, FittedModel):
-        # Kernels finer than the fit's own error buy nothing.
-        goals = goals._replace(position_m=max(goals.position_m, model.position_error_m))
-    aims = Goals(_DIVERGENCE_SHARE * goals.divergence, _POSITION_SHARE * goals.position_m)
+        spent = model.position_error_m / goals.position_m
+        # The two errors add in squares. Where the fit alone misses the goal, finer kernels buy nothing.
+        share = min(share, np.sqrt(max(0.85**2 - spent**2, 0.2**2))) if spent < 1 else spent / 2
+        divergence = max(divergence - model.divergence, 0.8 * divergence)
+    aims = Goals(divergence, share * goals.position_m)
     return min(_attempts(run, model, time_s, aims), key=lambda attempt: _shortfall(attempt[1], aims))
 
 
@@ -41,16 +44,17 @@ def _attempts(run: Run, model: Model, time_s: float, aims: Goals) -> Iterator[tu
 
     with run.stage("check"):
         # An estimate of the divergence D from N samples is off by about √(2D/N).
-        count = int(np.clip(20 / aims.divergence, 2048, 200_000))
+        count = int(np.clip(35 / aims.divergence, 2048, 200_000))
         stretch = model.frame[:, :1].ravel() if isinstance(model, FittedModel) else None
         stretch = run.phase_gradient(run.secular, time_s) if stretch is None else stretch
         probes = draw_probes(count, stretch, np.random.default_rng(2))
         initial = gaussian.states(probes.z)
         truth = Truth(probes.weights, initial, model.flow(gaussian.with_coefficients(initial), time_s))
 
-    budget, widest, worst = 0.7 * aims.divergence, np.inf, np.inf
+    budget, caution, widest, last_divergence, last_rmse_m = 0.4 * aims.divergence, 0.3, np.inf, np.inf, np.inf
+    spreads = list(np.linalg.svd(np.nan_to_num(expand(gaussian.root).jacobian[0, :6]) / scales[:6, None])[1])
     for _ in range(_ATTEMPTS):
-        rule = BendingRule(gaussian.inverse_axes, scales, budget, widest, room)
+        rule = BendingRule(gaussian.inverse_axes, scales, budget, caution, widest, room)
         split = split_until_done(gaussian.root, expand, rule)
         result = assemble(run, model, split, gaussian.elements, time_s, may_fail=True)
         with run.stage("check"):
@@ -58,18 +62,32 @@ def _attempts(run: Run, model: Model, time_s: float, aims: Goals) -> Iterator[tu
         result = replace(result, accuracy=accuracy)
         yield split, result
 
-        shortfall = _shortfall(result, aims)
-        if shortfall <= 1 or "max_kernels" in split.stops or room == 1 or not gaussian.variables:
+        if (
+            _shortfall(result, aims) <= 1
+            or "max_kernels" in split.stops
+            or room == 1
+            or not gaussian.variables
+        ):
             return
-        if shortfall > 0.9 * worst and len(split.kernels) > room / 10:
-            return
-        worst = shortfall
-        if (accuracy.divergence or 0.0) > aims.divergence:
-            budget *= max(0.5 * aims.divergence / (accuracy.divergence or 1.0), 0.01)
-        if (accuracy.position_rmse_m or np.inf) > aims.position_m:
-            slopes = split.polynomials.jacobian[np.argmax(split.kernels.weights)] / scales[:, None]
-            ratio = 0.6 * aims.position_m / (accuracy.position_rmse_m or 1e3 * aims.position_m)
-            widest = min(widest, np.linalg.norm(slopes[:6], 2)) * min(ratio ** (1 / (order + 1)), 0.7)
+        divergence = accuracy.divergence or 0.0
+        if divergence > aims.divergence:
+            # Finer splits are cheap, and are tried first. A lower budget also brings in further directions.
+            if divergence < 0.8 * last_divergence:
+                caution *= max((0.6 * aims.divergence / divergence) ** 2, 0.03)
+            else:
+                budget, caution = budget * max(0.6 * aims.divergence / divergence, 0.03), 0.3
+            last_divergence = divergence
+        rmse_m = accuracy.position_rmse_m or 1e3 * aims.position_m
+        if rmse_m > aims.position_m:
+            narrowing = min((0.6 * aims.position_m / rmse_m) ** (1 / (order + 1)), 0.7)
+            if rmse_m > 0.8 * last_rmse_m and len(spreads) > 1:
+                # Narrowing the longest axis did not help, so the error lies along the next.
+                del spreads[0]
+                widest = min(widest, spreads[0] * narrowing / 2)
+            else:
+                slopes = split.polynomials.jacobian[np.argmax(split.kernels.weights), :6] / scales[:6, None]
+                widest = min(widest, np.linalg.norm(slopes, 2)) * narrowing
+            last_rmse_m = rmse_m
 
 
 def _shortfall(result: Result, aims: Goals) -> float:

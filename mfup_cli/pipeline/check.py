@@ -12,6 +12,7 @@ from mfup_cli.pipeline.result import Accuracy, Result
 from mfup_cli.pipeline.run import Run
 
 _TRAJECTORIES = 1024
+_SMALL_NATS = 0.02
 
 
 class Truth(NamedTuple):
@@ -53,10 +54,17 @@ def accuracy_of(result: Result, truth: Truth) -> Accuracy:
     joint, points = result.joint, joint_points(result, initial, finals)
     single = Mixture(np.ones(1), joint.mean[None], joint.covariance[None], subspace=joint.subspace)
     divergence, of_single = (
-        _finite(np.average(exact - result.over_branches(mixture, points), weights=weights))
-        for mixture in (joint, single)
+        _divergence(exact - result.over_branches(mixture, points), weights) for mixture in (joint, single)
     )
     return Accuracy(rmse_m, divergence, of_single, lost, density_note(result))
+
+
+def _divergence(log_ratios: Floats, weights: Floats) -> float | None:
+    estimate = np.average(log_ratios, weights=weights)
+    if estimate < _SMALL_NATS and np.min(log_ratios) > -10:
+        # Mixture over truth averages to 1. While the two are close, that cancels most of the noise.
+        estimate += np.average(np.expm1(-log_ratios), weights=weights)
+    return _finite(estimate)
 
 
 def _finite(estimate: float) -> float | None:

@@ -14,15 +14,16 @@ from mfup_cli.errors import ComputationError
 from mfup_cli.mixture.kernels import left_inverse
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.functions import wrapped
-from mfup_cli.numerics.regression import Polynomial, fit_polynomial
+from mfup_cli.numerics.regression import REACH, Polynomial, fit_polynomial
 from mfup_cli.numerics.taylor import Taylor, side_by_side, transformed
 from mfup_cli.pipeline.goals import Goals
 from mfup_cli.pipeline.probes import draw_probes, frame_along
 from mfup_cli.pipeline.run import Model, Run
 
-_BATCHES = (64, 64, 96, 112, 144, 240, 368, 544, 816)  # whole lanes
-_POSITION_SHARE, _DIVERGENCE_SHARE = 0.5, 0.2  # of the goals; the rest is the kernels'
-_LEAST_WEIGHT = 1e-3  # keeps the fit tame in the far tails
+_BATCHES = (96, 128, 128, 144, 320, 576, 1024, 1536, 2048)  # whole lanes
+_DIVERGENCE_SHARE = 0.15  # of the goal; the rest is the kernels'
+_LEAST_WEIGHT = 1e-5  # keeps the fit tame in the far tails
+_SETBACKS = 3  # batches that bring no real gain, before the fit gives up
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,18 +53,24 @@ def fit_corrections(run: Run, base: Model, goals: list[Goals]) -> list[FittedMod
     stretch = run.phase_gradient(run.secular, times_s[-1])
     z, weights = np.zeros((0, run.gaussian.variables)), np.zeros(0)
     finals = np.zeros((0, len(times_s), 6))
+    degree = max(run.scenario.taylor_order, 3)
     best: dict[int, FittedModel] = {}
     setbacks = dict.fromkeys(range(len(times_s)), 0)  # of the times that are still open
     for count in _BATCHES:
-        probes = draw_probes(count, stretch, rng)
+        probes = draw_probes(count, stretch, rng, REACH)
         fresh = run.fly(run.gaussian.states(probes.z)).states_gcrf
         for t in list(setbacks) if len(z) else []:
-            model = _fit(run, base, times_s[t], goals[t], z, weights, finals[:, t])
-            model = _judged(model, times_s[t], goals[t], probes.z, probes.weights, fresh[:, t])
+            known, new = (z, weights, finals[:, t]), (probes.z, probes.weights, fresh[:, t])
+            model = _judged(_fit(run, base, times_s[t], goals[t], degree, *known), times_s[t], goals[t], *new)
+            if model.shortfall > 2:
+                # Across the stretch, degrees beyond the kernels' own cost many more kernels: they must pay well.
+                rival = _fit(run, base, times_s[t], goals[t], degree + 3, *known)
+                rival = _judged(rival, times_s[t], goals[t], *new)
+                model = rival if rival.shortfall < model.shortfall / 2 else model
             earlier = best.setdefault(t, model)
-            setbacks[t] += earlier is not model and not model.shortfall < 0.8 * earlier.shortfall
+            setbacks[t] += earlier is not model and not model.shortfall < 0.9 * earlier.shortfall
             best[t] = min(model, earlier, key=lambda candidate: candidate.shortfall)
-            if model.shortfall <= 1 or setbacks[t] == 3:
+            if model.shortfall <= 1 or setbacks[t] == _SETBACKS:
                 del setbacks[t]
             if t == len(times_s) - 1 and len(stretch):
                 stretch = model.frame[:, 0]
@@ -77,7 +84,14 @@ def fit_corrections(run: Run, base: Model, goals: list[Goals]) -> list[FittedMod
 
 
 def _fit(
-    run: Run, base: Model, time_s: float, goals: Goals, z: Floats, weights: Floats, finals: Floats
+    run: Run,
+    base: Model,
+    time_s: float,
+    goals: Goals,
+    degree: int,
+    z: Floats,
+    weights: Floats,
+    finals: Floats,
 ) -> FittedModel:
     gaussian, regular = run.gaussian, run.regular
     expected = regular.from_cartesian(base.flow(gaussian.with_coefficients(gaussian.states(z)), time_s))
@@ -103,12 +117,17 @@ def _fit(
     to_z = left_inverse(np.vstack([slopes, gaussian.axes[6:]]), run.scales(regular))[:, :6]
     metric = np.vstack(
         [
-            to_position * 1000 / (_POSITION_SHARE * goals.position_m),
+            to_position * 1000 / (0.5 * goals.position_m),
             to_z / np.sqrt(2 * _DIVERGENCE_SHARE * goals.divergence),
         ]
     )
     return FittedModel(
-        run, base, frame, fit_polynomial(z @ frame, residuals, weights, metric), base.name, base.advice
+        run,
+        base,
+        frame,
+        fit_polynomial(z @ frame, residuals, weights, metric, degree),
+        base.name,
+        base.advice,
     )
 
 
@@ -148,7 +167,7 @@ def _judged(
     )
     divergence = np.average(np.nan_to_num(nats, nan=1e6), weights=weights)
     shortfall = max(
-        position_m / (_POSITION_SHARE * goals.position_m),
+        position_m * (1 + 7 / np.sqrt(len(z))) / goals.position_m,  # with room for the estimate's noise
         np.sqrt(divergence / (_DIVERGENCE_SHARE * goals.divergence)),
     )
     return replace(

@@ -9,6 +9,7 @@ from mfup_cli.pipeline.run import Run
 from mfup_cli.scenario.model import Tolerance
 
 _FOR_A_FIT_UNDER_LOADS = Tolerance(divergence=0.01, position_m=None, max_kernels=1)
+_SURE = 0.9  # an estimate any closer to its goal could lie on either side of it
 
 
 class Goals(NamedTuple):
@@ -33,12 +34,12 @@ def shortfall_warning(result: Result, goals: Goals, fit_fell_short: bool) -> str
     missed = []
     if accuracy.position_rmse_m is None:
         missed.append("the position error could not be estimated")
-    elif accuracy.position_rmse_m > goals.position_m:
-        missed.append(f"position RMSE {accuracy.position_rmse_m:.3g} m, for {goals.position_m:.3g} m asked")
+    elif accuracy.position_rmse_m > _SURE * goals.position_m:
+        missed.append(_against("position RMSE", accuracy.position_rmse_m, goals.position_m, "m"))
     if accuracy.divergence is None and result.initial.variables:
         missed.append(f"the divergence is unknown ({accuracy.note})")
-    elif (accuracy.divergence or 0.0) > goals.divergence:
-        missed.append(f"divergence {accuracy.divergence:.3g} nats, for {goals.divergence:.3g} asked")
+    elif accuracy.divergence is not None and accuracy.divergence > _SURE * goals.divergence:
+        missed.append(_against("divergence", accuracy.divergence, goals.divergence, "nats"))
     if not missed:
         return None
 
@@ -66,3 +67,9 @@ def shortfall_warning(result: Result, goals: Goals, fit_fell_short: bool) -> str
     ):
         helps.append(f"`taylor.order: {scenario.taylor_order + 1}`")
     return f"the tolerance is not met: {' and '.join(missed)}. Try {', '.join([*helps, 'or a looser tolerance'])}"
+
+
+def _against(name: str, estimate: float, goal: float, unit: str) -> str:
+    return (
+        f"{name} {estimate:.3g} {unit}, {'over' if estimate > goal else 'too close to'} the {goal:.3g} asked"
+    )
