@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import isfinite
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,20 @@ class Encounter:
     plane_sigmas_m: Floats  # (2,): of the linear covariance
     entry_times_s: Floats  # (N,), rising, from the closest approach
     entry_probabilities: Floats  # (N,): the share of `pc` that falls at each time
+
+    def summary(self) -> dict[str, Any]:
+        """The figures that `--json` prints."""
+        return {
+            "file": self.file,
+            "objects": list(self.names),
+            "tca": self.tca.iso(),
+            "pc": self.pc,
+            "pc_2d": self.pc_2d,
+            "miss_distance_m": self.miss_distance_m,
+            "relative_speed_m_s": self.relative_speed_m_s,
+            "hbr_m": self.hbr_m,
+            "warnings": list(self.warnings),
+        }
 
     @property
     def is_brief(self) -> bool:

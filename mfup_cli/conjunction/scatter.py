@@ -5,21 +5,34 @@ import numpy as np
 from mfup_cli.conjunction.encounter import Encounter
 from mfup_cli.numerics.arrays import Floats
 
-_PASSES = 6
+_STARTS, _PASSES = 32, 8
 
 
-def plane_crossings_m(encounter: Encounter, count: int) -> Floats:
-    """(N, 2): where pairs cross the encounter plane. Those that do not within its window are left out."""
+def sampled_misses_m(encounter: Encounter, count: int) -> Floats:
+    """(N, 2): each pair's miss at its own closest approach, turned into the encounter plane.
+
+    The turn keeps its length, so a point within the hard-body radius is a collision even on a bent path.
+    """
     generator = np.random.default_rng(0)
     first, second = encounter.clouds
     samples = first.sample(count, generator), second.sample(count, generator)
-    normal = np.cross(*encounter.plane)
-    times_s = np.full(count, encounter.tca_s)
-    reach_s = np.clip(encounter.window_s, -first.period_s / 8, first.period_s / 8) + encounter.tca_s
-    with np.errstate(all="ignore"):
-        for _ in range(_PASSES):
-            relative = second.states(samples[1], times_s) - first.states(samples[0], times_s)
-            ahead_km = relative[:, :3] @ normal
-            times_s = np.clip(times_s - np.nan_to_num(ahead_km / (relative[:, 3:] @ normal)), *reach_s)
-    crossed = 1000 * np.abs(ahead_km) < encounter.hbr_m
-    return 1000 * relative[crossed, :3] @ encounter.plane.T
+
+    def relative(times_s: Floats) -> Floats:
+        states = second.states(samples[1], times_s) - first.states(samples[0], times_s)
+        return np.nan_to_num(states, nan=1e9)  # a sample may be no bound orbit
+
+    start_s, end_s = np.add(encounter.window_s, encounter.tca_s)
+    step_s = (end_s - start_s) / _STARTS
+    starts_s = np.append(start_s + step_s * (0.5 + np.arange(_STARTS)), encounter.tca_s)
+    apart_km = [np.linalg.norm(relative(np.full(count, time_s))[:, :3], axis=1) for time_s in starts_s]
+    times_s = starts_s[np.argmin(apart_km, axis=0)]
+    least_km, misses_km = np.full(count, 1e9), np.zeros((count, 3))
+    for _ in range(_PASSES):
+        r, v = np.hsplit(relative(times_s), 2)
+        nearer = np.linalg.norm(r, axis=1) < least_km
+        misses_km[nearer], least_km[nearer] = r[nearer], np.linalg.norm(r[nearer], axis=1)
+        ahead_s = -(r * v).sum(axis=1) / ((v * v).sum(axis=1) + 1e-300)
+        times_s = np.clip(times_s + np.clip(ahead_s, -step_s, step_s), start_s, end_s)
+    flat_km = misses_km @ encounter.plane.T
+    stretch = least_km / (np.linalg.norm(flat_km, axis=1) + 1e-100)
+    return (1000 * flat_km * stretch[:, None])[least_km < 1e9]

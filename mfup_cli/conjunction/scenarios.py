@@ -15,6 +15,7 @@ from mfup_cli.conjunction.track import Track
 from mfup_cli.errors import InputError
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.pipeline.propagate import propagate
+from mfup_cli.pipeline.run import Progress
 from mfup_cli.scenario.model import Scenario
 
 # An approach is close within this distance, or within this many position sigmas.
@@ -31,7 +32,9 @@ class _Approach:
     legs_s: list[tuple[float, float, float]]  # start, origin of the clouds' time, end
 
 
-def assess_scenarios(a: Scenario, b: Scenario, hbr_m: float, workers: int | None = None) -> list[Encounter]:
+def assess_scenarios(
+    a: Scenario, b: Scenario, hbr_m: float, workers: int | None = None, progress: Progress | None = None
+) -> list[Encounter]:
     """Every close approach in the common span, in order of time; the closest one if none is close.
 
     An encounter's warnings leave out those that the scenarios themselves hold.
@@ -47,11 +50,15 @@ def assess_scenarios(a: Scenario, b: Scenario, hbr_m: float, workers: int | None
             f"{label}: the objects are close {len(origins_s)} times, and the limit is {_MAX_LEGS}: "
             "shorten the span"
         )
-    (first, first_warnings), (second, second_warnings) = (_clouds(t, origins_s, workers) for t in tracks)
+    (first, first_warnings), (second, second_warnings) = (
+        _clouds(t, origins_s, workers, progress) for t in tracks
+    )
     names = a.object_name or a.name, b.object_name or b.name
 
-    encounters = []
+    encounters: list[Encounter] = []
     for approach in approaches:
+        if progress:
+            progress("approaches", len(encounters), len(approaches))
         legs = [Leg((first[t], second[t]), (begin - t, end - t), t) for begin, t, end in approach.legs_s]
         warnings = first_warnings + second_warnings
         if approach.tca_s in (times_s[0], times_s[-1]):
@@ -107,12 +114,14 @@ def _approaches(
         yield _Approach(tca_s, legs_s)
 
 
-def _clouds(track: Track, origins_s: Floats, workers: int | None) -> tuple[dict[float, Cloud], list[str]]:
+def _clouds(
+    track: Track, origins_s: Floats, workers: int | None, progress: Progress | None
+) -> tuple[dict[float, Cloud], list[str]]:
     """The pipeline's mixture at each of the rising times, and its warnings."""
     scenario = replace(
         track.scenario, output_times_s=track.own_times(origins_s), element_set=track.elements.name
     )
-    result = propagate(scenario, workers=workers)
+    result = propagate(scenario, workers=workers, progress=progress)
     clouds = {
         origin_s: Cloud(
             track.elements, now.weights, now.means, square_root(now.covariances), track.drift(origin_s)

@@ -80,3 +80,16 @@ def test_curvature_that_the_expansion_misses_is_warned_of(crossing, tmp_path):
     expected, error = counted(encounter, [0], 100_000)
     assert abs(encounter.pc - expected) > 5 * error
     assert any("still bends" in warning for warning in encounter.warnings)
+
+
+def test_merging_kernels_keeps_the_mean_and_the_covariance(crossing, tmp_path):
+    cloud = assess_message(crossing(*CASES["fast"][0]).write(tmp_path / "a.cdm")).clouds[0]
+    generator = np.random.default_rng(0)
+    means, weights = cloud.sample(300, generator), generator.dirichlet(np.ones(300))
+    many = replace(cloud, weights=weights, means=means, axes=np.repeat(cloud.axes, 300, axis=0))
+    expected = np.cov(means.T, aweights=weights, bias=True) + cloud.axes[0] @ cloud.axes[0].T
+    few = many.merged(8)
+    one = few.merged()
+    assert 4 < len(few.weights) <= 8
+    assert one.means[0] == pytest.approx(weights @ means, rel=1e-12, abs=1e-15)
+    assert one.axes[0] @ one.axes[0].T == pytest.approx(expected, rel=1e-6, abs=0)

@@ -1,0 +1,90 @@
+import json
+
+import numpy as np
+import pytest
+import yaml
+from click.testing import CliRunner
+
+from mfup_cli.commands.main import main
+from mfup_cli.conjunction.message import assess_message
+from mfup_cli.conjunction.scatter import sampled_misses_m
+
+SIGMAS = (15, 150, 10), (20, 300, 15)
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, ["conjunction", *map(str, arguments)])
+
+
+@pytest.fixture
+def messages(crossing, tmp_path):
+    """A low risk, a high risk, and a message without a radius."""
+    cases = {"low": (90, 20), "high": (0, 20), "bad": (0, None)}
+    return [
+        crossing(70, (height_m, 0, 0), *SIGMAS, hbr_m).write(tmp_path / f"{name}.cdm")
+        for name, (height_m, hbr_m) in cases.items()
+    ]
+
+
+def test_one_bad_message_does_not_stop_the_rest(messages):
+    result = run(messages[2], *messages[:2], "--json")
+    bad, low, high = json.loads(result.stdout)
+    assert result.exit_code == 1
+    assert bad["file"] == str(messages[2]) and "--hbr-m" in bad["error"]
+    assert low["pc"] == assess_message(messages[0]).pc < high["pc"]
+    assert low["miss_distance_m"] == pytest.approx(90)
+
+
+def test_the_table_is_sorted_by_risk(messages):
+    result = run(*messages[:2])
+    _, first, second = result.stdout.splitlines()
+    assert result.exit_code == 0
+    assert "high.cdm" in first and "low.cdm" in second
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ([], "no hard-body radius"),
+        (["--hbr-m", "nan"], "--hbr-m"),
+        (["--set", "duration=1d"], "not messages"),
+        (["--hbr-m", "5", "--plot", "picture.doc"], "unknown kind of picture"),
+    ],
+)
+def test_bad_input_gets_one_line(arguments, cause, messages):
+    result = run(messages[2], *arguments)
+    assert result.exit_code == 2
+    assert len(result.stderr.splitlines()) == 1 and cause in result.stderr
+
+
+@pytest.mark.parametrize("height_m", [0, 1e5])
+def test_a_name_stays_text_in_the_terminal_and_the_picture(height_m, crossing, tmp_path):
+    name, path = r"[red]$\frac$ A", tmp_path / "a.cdm"
+    path.write_text(crossing(70, (height_m, 0, 0), *SIGMAS, 20).text().replace("SAT 1", name))
+    result = run(path, "--plot", tmp_path / "a.svg")
+    assert result.exit_code == 0
+    assert name in result.stdout and name in (tmp_path / "a.svg").read_text()
+
+
+@pytest.mark.parametrize("angle_deg", [70, 0.002])
+def test_the_pictures_dots_hit_as_often_as_the_probability_says(angle_deg, crossing, tmp_path):
+    encounter = assess_message(crossing(angle_deg, (0, 0, 0), *SIGMAS, 40).write(tmp_path / "a.cdm"))
+    hits = np.linalg.norm(sampled_misses_m(encounter, 10_000), axis=1) < 40
+    assert hits.mean() == pytest.approx(encounter.pc, abs=4 * hits.std() / 100)
+
+
+def test_two_scenarios(crossing, tmp_path):
+    paths = tmp_path / "a.yaml", tmp_path / "b.yaml"
+    for path, state in zip(paths, crossing(70, (30, -2000, 0), *SIGMAS, None).states, strict=True):
+        keys = {
+            "epoch": "2021-01-01T00:00:00Z",
+            "state": {"position_km": state[:3].tolist(), "velocity_km_s": state[3:].tolist()},
+            "uncertainty": {"sigma_position_km": [0.5] * 3, "sigma_velocity_m_s": [0.1] * 3},
+        }
+        path.write_text(yaml.safe_dump(keys))
+    result = run(*paths, "--set", "duration=600 s", "--hbr-m", 20, "--json", "--plot", tmp_path / "a.png")
+    (encounter,) = json.loads(result.stdout)
+    assert encounter["miss_distance_m"] == pytest.approx(2000 * np.cos(np.radians(35)), rel=1e-3)
+    assert encounter["pc"] > 0 and (tmp_path / "a.png").exists()
+    assert "--hbr-m" in run(*paths, "--set", "duration=600 s").stderr
+    assert "two scenarios" in run(paths[0]).stderr
