@@ -27,7 +27,8 @@ class Truth(NamedTuple):
 def fresh_truths(run: Run) -> list[Truth]:
     """New numerical trajectories, at each output time."""
     stretch = run.phase_gradient(run.secular, run.scenario.duration_s)
-    probes = draw_probes(_TRAJECTORIES, stretch, np.random.default_rng(3))
+    count = 4 * _TRAJECTORIES if run.saw_reentry else _TRAJECTORIES  # the share lost needs more
+    probes = draw_probes(count, stretch, np.random.default_rng(3))
     initial = run.gaussian.states(probes.z)
     flights = run.fly(initial)
     return [

@@ -29,14 +29,7 @@ def resolve(source: Source, record: OrbitRecord | None, notices: list[str]) -> S
     regime = _regime(keys.regime, shape, warnings)
     model, integrate_in, correction = resolve_models(keys, warnings)
     loads, tolerance = resolve_splitting(source, regime)
-    check_coordinates(
-        shape.i_rad,
-        {
-            "element_set": keys.element_set,
-            "uncertainty.gaussian_in": gaussian_in,
-            "taylor.integrate_in": integrate_in,
-        },
-    )
+    check_coordinates(shape.i_rad, {"element_set": keys.element_set, "taylor.integrate_in": integrate_in})
     name = safe_name(keys.name or source.default_name)
     if keys.name and name != keys.name:
         warnings.append(f"name: {quoted(keys.name)} is not a plain file name, so {quoted(name)} is used")

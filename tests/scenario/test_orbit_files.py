@@ -184,7 +184,6 @@ def test_a_catalogue_of_an_ordinary_or_faulty_scenario_has_one_entry(load, many)
 
 # The messages whose first object cannot run even with an uncertainty of our own, and the cause.
 REFUSED = {
-    "AlfanoTestCase01.cdm": "gaussian_in: cartesian",
     "CDMExample1.txt": "not positive semi-definite",
     "CDMExample1.xml": "not positive semi-definite",
     "CDMExample2.txt": "not positive semi-definite",

@@ -84,7 +84,6 @@ def cartesian(x_km, vy_km_s):
         ({"loads": None, "tolerance.position_m": 0}, "position_m", "above 0"),
         ({"loads.library": "none.yaml"}, "loads.library", "no such file"),
         ({"state.keplerian.i_deg": 180, "element_set": "modified-true"}, "180", "element_set: cartesian"),
-        ({"state.keplerian.i_deg": 179.9, "uncertainty.gaussian_in": "elements"}, "180", "in: cartesian"),
     ],
 )
 def test_faults(refusal, overrides, key, cause):

@@ -22,7 +22,8 @@ _KINK_ERROR = 0.01  # of two-point Gauss, over (jump in slope × length²), root
 _JUMP_ERROR = 0.15  # the same, over (jump × length)
 _SUN_WIDTH_RAD = 0.0093
 _LAYER_KINK_PER_KM = 1 / 400  # between layers, the slope of log density jumps by about a tenth of 1/(40 km)
-_SHORTEST_DRAG_PANEL_S = 1.0  # where drag asks for less, its error is a negligible share of it
+_STEEPEST_CURVE_KM_S2 = 0.005  # half the most that a bound orbit's climb can gain in a second
+_SHORTEST_DRAG_PANEL_S = 0.25  # where drag asks for less, its error is a negligible share of it
 
 
 class Point(NamedTuple):
@@ -105,17 +106,17 @@ def deviation(
             # Liouville: the divergence of drag by velocity is -4 times its damping.
             log_volume -= 2.0 * dt * surface.damping_per_s
         offset, offset_rate = next_offset, next_rate
-        panel_s = _next_panel_s(forces, surface, position, velocity, tolerance_km)
+        panel_s = _next_panel_s(forces, surface, position, velocity, _GAUSS_NODES[0] * length_s, tolerance_km)
     return Deviation(offset, offset_rate, log_volume, force, panel_s)
 
 
 @generic
 def _next_panel_s(
-    forces: Forces, surface: Surface, position: Vector, velocity: Vector, tolerance_km: float
+    forces: Forces, surface: Surface, position: Vector, velocity: Vector, age_s: float, tolerance_km: float
 ) -> float:
     """Short enough either to stop before the next kink, or to cross it within the tolerance.
 
-    It is worked out in panels per second, so that the neediest lane is the largest.
+    What is known is `age_s` old. It is worked out in panels per second, so that the neediest lane is the largest.
     """
     per_radius, speed = 1.0 / sqrt(dot(position, position)), sqrt(dot(velocity, velocity))
     climb, turn_rate = abs(dot(position, velocity)) * per_radius, speed * per_radius
@@ -126,13 +127,14 @@ def _next_panel_s(
         rise = climb + 0.003 * speed  # the ellipsoid rises and falls beneath the orbit too
         layers = sqrt(_KINK_ERROR * _LAYER_KINK_PER_KM * roughness * rise)
         gap = abs(surface.height_km - CEILING_KM) + 1e-9
-        approach = 1.5 * rise / gap + sqrt(0.005 / gap)
-        ceiling = minimum(_JUMP_ERROR * roughness, approach)
+        clear_s = gap / (1.2 * rise + sqrt(_STEEPEST_CURVE_KM_S2 * gap)) - age_s
+        ceiling = minimum(_JUMP_ERROR * roughness, 1.0 / maximum(clear_s, 1e-9))
         pace = maximum(pace, maximum(minimum(layers, 1.0 / _SHORTEST_DRAG_PANEL_S), ceiling))
     if forces.srp_area_m2_kg > 0:
         roughness = sqrt(dot(surface.unshaded_sunlight, surface.unshaded_sunlight)) * per_impulse
         sin_earth = EARTH_RADIUS_KM * per_radius
         sweep = turn_rate + climb * per_radius * sin_earth / sqrt(abs(1.0 - sin_earth * sin_earth))
         crossing = sqrt(_KINK_ERROR / _SUN_WIDTH_RAD * roughness * sweep)
-        pace = maximum(pace, minimum(crossing, 1.3 * sweep / maximum(surface.shadow_clearance_rad, 1e-9)))
+        clear_s = surface.shadow_clearance_rad / (1.2 * sweep) - age_s
+        pace = maximum(pace, minimum(crossing, 1.0 / maximum(clear_s, 1e-9)))
     return 1.0 / min(largest(pace), 1e3)
