@@ -1,9 +1,11 @@
 """HDF5 result files: written whole or not at all, and read with one-line errors."""
 
-from collections.abc import Iterator
+import struct
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import h5py
 import numpy as np
@@ -17,21 +19,31 @@ from mfup_cli.version import __version__
 FORMAT_VERSION = 1
 
 _ROWS_A_BLOCK = 4096
+_LAYOUT = ("v110", "v110")  # the oldest in which all of the structure carries checksums
+_HEAP_START = b"GCOL\x01\0\0\0"
+_SEARCHED_BYTES = 16_000_000
 
 
-@contextmanager
-def creating(path: str | Path, kind: str) -> Iterator[h5py.File]:
-    # Through a Python file, a full disk is an ordinary OSError rather than a half-closed library.
-    with written_whole(path) as draft, draft.open("r+b") as stream, started(stream, kind) as file:
-        yield file
+# HDF5 cannot recover from a failed write, and may crash. So it writes only to memory or to reserved space.
 
 
-@contextmanager
-def started(stream: BinaryIO, kind: str) -> Iterator[h5py.File]:
-    # The layout of HDF5 1.8 is the oldest whose structure carries checksums.
-    with h5py.File(stream, "w", libver=("v108", "v108")) as file:
+def file_bytes(kind: str, fill: Callable[[h5py.File], None]) -> bytes:
+    with h5py.File(stream := BytesIO(), "w", libver=_LAYOUT) as file:
         file.attrs.update(format="mfup", format_version=FORMAT_VERSION, kind=kind, mfup_version=__version__)
-        yield file
+        fill(file)
+    return stream.getvalue()
+
+
+@contextmanager
+def filling(path: str | Path, outline: bytes, data_bytes: int) -> Iterator[h5py.File]:
+    """The file `outline`, open for `data_bytes` more in its datasets. It becomes `path` if all goes well."""
+    with written_whole(path) as draft:
+        with draft.open("wb") as stream:
+            stream.write(outline)
+            for _ in range(int(1.01 * data_bytes) // 2**16 + 2):
+                stream.write(bytes(2**16))
+        with h5py.File(draft, "r+", libver=_LAYOUT, locking=False) as file:
+            yield file
 
 
 def allot(group: h5py.Group, name: str, shape: tuple[int, ...], kind: Any, units: str) -> h5py.Dataset:
@@ -55,6 +67,7 @@ def opening(path: str | Path) -> Iterator[h5py.File]:
     if not Path(path).is_file():
         raise InputError(f"{name}: no such file; name one that mfup propagate or mfup montecarlo wrote")
     try:
+        _check_heaps(path)
         with h5py.File(path, "r", locking=False) as file:
             if not isinstance(mark := file.attrs.get("format"), str) or mark != "mfup":
                 raise InputError("an HDF5 file, but not one of mfup's; name one that mfup wrote")
@@ -63,9 +76,26 @@ def opening(path: str | Path) -> Iterator[h5py.File]:
             yield file
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+    except PermissionError:
+        raise InputError(f"{name}: cannot be read; check its permissions") from None
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError, IndexError) as error:
         cause = printable(str(error).splitlines()[0][:120] if str(error) else type(error).__name__)
         raise InputError(f"{name}: damaged, or not an mfup result ({cause}); compute it again") from None
+
+
+def _check_heaps(path: str | Path) -> None:
+    """HDF5 loops for ever on a zeroed heap of strings (File Format Specification, "Global Heap")."""
+    with open(path, "rb") as file:
+        data = file.read(_SEARCHED_BYTES)
+    start = -1
+    while (start := data.find(_HEAP_START, start + 1)) >= 0:
+        end = min(start + int.from_bytes(data[start + 8 : start + 16], "little"), len(data))
+        at = start + 16
+        while at + 16 <= end:
+            index, size = struct.unpack_from("<H6xQ", data, at)
+            if not (index or size) or size > 2**32:
+                raise ValueError("its text is overwritten")
+            at += 16 + -(-size // 8) * 8 if index else size
 
 
 def checked(group: h5py.Group, name: str, shape: tuple[int | None, ...]) -> h5py.Dataset:

@@ -1,9 +1,9 @@
 """Results and samples, to and from HDF5."""
 
 import json
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, fields, replace
-from io import BytesIO
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,7 +12,8 @@ import numpy as np
 
 from mfup_cli.astro.elements import ELEMENT_SETS, RETROGRADE, ElementSet
 from mfup_cli.errors import InputError
-from mfup_cli.formats.hdf5 import allot, checked, creating, opening, put, started, take
+from mfup_cli.formats.atomic import written_whole
+from mfup_cli.formats.hdf5 import allot, checked, file_bytes, filling, opening, put, take
 from mfup_cli.mixture.kernels import Kernels
 from mfup_cli.numerics.monomials import monomials
 from mfup_cli.numerics.taylor import Taylor
@@ -55,15 +56,18 @@ class StoredSamples:
 
 
 def save_result(result: Result, path: str | Path) -> None:
-    with creating(path, "mixture") as file:
-        _put_results(file, result)
+    with written_whole(path) as draft:
+        draft.write_bytes(result_bytes(result))
 
 
 def result_bytes(result: Result) -> bytes:
-    """The file that `save_result` writes, for a machine that cannot reach the disk."""
-    with started(stream := BytesIO(), "mixture") as file:
-        _put_results(file, result)
-    return stream.getvalue()
+    def fill(file: h5py.File) -> None:
+        _describe(file, result.scenario, result.scenario.element_set)
+        _put_result(file, result)
+        for number, earlier in enumerate(result.history):
+            _put_result(file.create_group(f"history/{number}"), earlier)
+
+    return file_bytes("mixture", fill)
 
 
 def save_samples(
@@ -83,13 +87,19 @@ def save_samples(
         "reentered": ((count,), bool, "1"),
         "log_volumes": ((count,), float, "1"),
     }
-    with creating(path, "samples") as file:
+
+    def outline(file: h5py.File) -> None:
         _describe(file, scenario, "cartesian")
         file.attrs["epoch"] = (scenario.epoch + scenario.duration_s).iso() + "Z"
         file.attrs["warnings"] = json.dumps(scenario.warnings)
         if seed is not None:
             file.attrs["seed"] = seed
-        datasets = {name: allot(file, name, *form) for name, form in layout.items()}
+        for name, form in layout.items():
+            allot(file, name, *form)
+
+    data_bytes = sum(math.prod(shape) * np.dtype(kind).itemsize for shape, kind, _ in layout.values())
+    with filling(path, file_bytes("samples", outline), data_bytes) as file:
+        datasets = {name: file[name] for name in layout}
         done = 0
         for chunk in chunks:
             for name, dataset in datasets.items():
@@ -129,13 +139,6 @@ def open_stored(path: str | Path) -> Result | StoredSamples:
         return _take_result(
             file, scenario, tuple(_take_result(file[f"history/{n}"], scenario) for n in earlier)
         )
-
-
-def _put_results(file: h5py.File, result: Result) -> None:
-    _describe(file, result.scenario, result.scenario.element_set)
-    _put_result(file, result)
-    for number, earlier in enumerate(result.history):
-        _put_result(file.create_group(f"history/{number}"), earlier)
 
 
 def _describe(file: h5py.File, scenario: Scenario, element_set: str) -> None:
