@@ -34,7 +34,13 @@ class Cloud:
 
     @property
     def period_s(self) -> float:
-        return float(2 * np.pi / (self.weights @ self.means[:, 0]))
+        return float(2 * np.pi * self.weights.sum() / (self.weights @ self.means[:, 0]))
+
+    def part(self, kernels: Ints) -> "Cloud":
+        """These kernels alone, with the weights that they have in the whole."""
+        return replace(
+            self, weights=self.weights[kernels], means=self.means[kernels], axes=self.axes[kernels]
+        )
 
     def merged(self, most: int = 1) -> "Cloud":
         """At most so many kernels: each has the weight, mean and covariance of one slice of longitude."""

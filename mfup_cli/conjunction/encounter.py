@@ -118,7 +118,7 @@ def assess(
     if not _agree(pc, pc_2d):
         notes.append(_disagreement(pc, pc_2d))
     if pc > NEGLIGIBLE_PC:
-        notes += _doubts(legs, found, times_s[rising], probabilities, radius_km)
+        notes += _doubts(found, times_s[rising], probabilities, radius_km)
     spread_km = np.sqrt(np.trace(covariance))
     if spread_km > _VAST_RADII * np.linalg.norm(nearest.clouds[0].mean_states(np.zeros(1))[0, :3]):
         notes.append(
@@ -172,20 +172,20 @@ def _disagreement(pc: float, pc_2d: float | None) -> str:
 
 
 def _doubts(
-    legs: Sequence[Leg], found: Sequence[Entries], times_s: Floats, probabilities: Floats, radius_km: float
+    found: Sequence[Entries], times_s: Floats, probabilities: Floats, radius_km: float
 ) -> Iterator[str]:
     """Where the method's own assumptions fail."""
     total = probabilities.sum()
-    leg, part = max(zip(legs, found, strict=True), key=lambda both: both[1].probabilities.sum())
+    part = max(found, key=lambda each: each.probabilities.sum())
     first, last = times_s[np.searchsorted(np.cumsum(probabilities), [0.005 * total, 0.995 * total])]
-    if last - first > _STRAIGHT_PERIODS * min(cloud.period_s for cloud in leg.clouds):
+    if last - first > _STRAIGHT_PERIODS * min(cloud.period_s for cloud in part.clouds):
         yield (
             f"the risk lasts {last - first:.0f} s, long enough for the objects to touch twice, which counts "
             "twice: the probability is an upper bound"
         )
     if part.probabilities.any():
         peak = part.probabilities.argmax()
-        error = curvature_error(leg.clouds, part.pairs[peak], part.times_s[peak], radius_km)
+        error = curvature_error(part.clouds, part.pairs[peak], part.times_s[peak], radius_km)
         if max(error, part.probabilities[~part.trusted].sum() / total) > _DOUBTFUL:
             yield (
                 "the uncertainty is so large that it still bends where the objects overlap: "

@@ -12,6 +12,7 @@ from mfup_cli.numerics.arrays import Bools, Floats, Ints
 
 _NODES_PER_CELL = 5
 _PAIRS_AT_ONCE, _NODES_AT_ONCE = 64, 2048
+_MERGED_KERNELS = 64
 _NEGLIGIBLE = 1e-4  # the share of the probability that the kernels left out may hold together
 
 
@@ -19,7 +20,8 @@ _NEGLIGIBLE = 1e-4  # the share of the probability that the kernels left out may
 class Entries:
     """The probability of entering the hard-body sphere, shared out over nodes (N,) of the integral."""
 
-    pairs: Ints  # (N, 2)
+    clouds: Clouds
+    pairs: Ints  # (N, 2): a kernel of each
     times_s: Floats
     probabilities: Floats
     trusted: Bools
@@ -37,6 +39,10 @@ def entries(clouds: Clouds, window_s: tuple[float, float], radius_km: float) -> 
     )
     starts, ends = np.maximum.outer(starts1, starts2), np.minimum.outer(ends1, ends2)
     i, j = np.nonzero(starts < ends)
+    if len(i) > _MERGED_KERNELS**2 and max(counts) > _MERGED_KERNELS:
+        # So many pairs meet only where the kernels overlap widely, and there merging loses little.
+        few = clouds[0].part(first).merged(_MERGED_KERNELS), clouds[1].part(second).merged(_MERGED_KERNELS)
+        return entries(few, window_s, radius_km)
     cells = Cells(np.column_stack([first[i], second[j]]), starts[i, j], ends[i, j])
     return _integrate(clouds, cells[np.argsort(i + j, kind="stable")], radius_km)[0]
 
@@ -85,4 +91,4 @@ def _integrate(clouds: Clouds, cells: Cells, radius_km: float) -> tuple[Entries,
         nodes = slice(start, start + _NODES_AT_ONCE)
         overlap = expand_at_overlap(clouds, pairs[nodes], times_s[nodes], radius_km)
         rates[nodes], trusted[nodes] = entry_rates(overlap.means, overlap.axes, radius_km), overlap.trusted
-    return Entries(pairs, times_s, pair_weights(clouds, pairs) * steps_s * rates, trusted), cells
+    return Entries(clouds, pairs, times_s, pair_weights(clouds, pairs) * steps_s * rates, trusted), cells

@@ -22,7 +22,7 @@ from mfup_cli.scenario.model import Scenario
 _CLOSE_KM, _CLOSE_SIGMAS = 10.0, 10.0
 _LEGS_PER_PERIOD = 4  # between the pipeline's results, a cloud's shape follows two-body motion
 _MAX_SAMPLES, _MAX_LEGS = 400_000, 2000
-_MAX_KERNELS = 48  # the work grows with the product of the two counts
+_MAX_KERNELS = 1000
 _INSIDE_S = 1e-3  # the pipeline needs a span, so no result lies at the very start
 
 
@@ -129,4 +129,8 @@ def _clouds(
         for origin_s, now in zip(origins_s.tolist(), [*result.history, result][track.flown], strict=True)
     }
     own = [warning for warning in result.report.warnings if warning not in scenario.warnings]
+    if (kernels := max(len(now.weights) for now in [*result.history, result])) > _MAX_KERNELS:
+        own.append(
+            f"its {kernels:,} kernels were merged into {_MAX_KERNELS:,}, which blurs the cloud a little"
+        )
     return clouds, [f"{scenario.name}: {warning}" for warning in own]

@@ -8,9 +8,9 @@ from scipy.interpolate import CubicSpline
 from mfup_cli.astro.elements import ElementSet
 from mfup_cli.astro.time import Epoch
 from mfup_cli.conjunction.cloud import Cloud, square_root
-from mfup_cli.dynamics.numerical.model import NumericalModel
 from mfup_cli.errors import ComputationError
 from mfup_cli.numerics.arrays import Floats
+from mfup_cli.pipeline.numerical import numerical_model
 from mfup_cli.scenario.model import Scenario
 
 
@@ -26,7 +26,7 @@ class Track:
         steps = np.diag([0, 0, 0, 0, 0, 0, scenario.sigma_cd, scenario.sigma_cr]).astype(float)
         steps[:6, :6] = square_root(scenario.covariance_gcrf).T
         nominal = np.append(scenario.state_gcrf, [scenario.forces.cd, scenario.forces.cr])
-        model = NumericalModel(scenario.epoch, self.own_times(times_s), scenario.forces)
+        model = numerical_model(scenario, self.own_times(times_s))
         flights = model.fly(np.vstack([nominal, nominal + steps]), workers)
         if np.isfinite(flights.reentry_s[0]):
             raise ComputationError(

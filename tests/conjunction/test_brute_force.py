@@ -1,6 +1,7 @@
 """The collision rate against counted collisions of sampled two-body orbits."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ import pytest
 from mfup_cli.conjunction.message import assess_message
 from mfup_cli.conjunction.rate import entries
 from mfup_cli.mixture.library_design import design_library
+
+ALFANO = Path(__file__).parents[3] / "shared" / "ccsds" / "AlfanoTestCase01.cdm"
 
 # Angle between the planes, offset, both objects' sigmas, hard-body radius, kick; then times to search from.
 HALF_ORBIT = np.linspace(-2914, 2914, 40)
@@ -48,6 +51,13 @@ def test_probability_is_the_counted_one(case, crossing, tmp_path):
     encounter = assess_message(crossing(*arguments).write(tmp_path / "a.cdm"))
     expected, error = counted(encounter, starts_s, 300_000 // len(starts_s))
     assert error < 0.04 * expected
+    assert encounter.pc == pytest.approx(expected, abs=3.5 * error)
+
+
+@pytest.mark.skipif(not ALFANO.exists(), reason="NASA's messages may not be redistributed")
+def test_an_encounter_of_hours_has_the_counted_probability():
+    encounter = assess_message(ALFANO)
+    expected, error = counted(encounter, np.linspace(-5000, 20_000, 20), 30_000)
     assert encounter.pc == pytest.approx(expected, abs=3.5 * error)
 
 

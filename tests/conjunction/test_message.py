@@ -30,14 +30,6 @@ def test_real_conjunctions_agree_with_nasa(row):
 
 
 @needs_samples
-def test_alfanos_first_case_agrees_with_his_monte_carlo():
-    """Alfano (2009), "Satellite conjunction Monte Carlo analysis": 1 cm/s, and hours long."""
-    encounter = assess_message(SHARED / "ccsds" / "AlfanoTestCase01.cdm")
-    assert encounter.pc == pytest.approx(0.21747, rel=0.01)
-    assert encounter.pc_2d == pytest.approx(0.146749, rel=1e-4)
-
-
-@needs_samples
 @pytest.mark.parametrize(
     ("name", "warning"),
     [

@@ -6,8 +6,8 @@ from scipy.interpolate import CubicHermiteSpline
 
 from mfup_cli.astro.time import Epoch
 from mfup_cli.conjunction.scenarios import assess_scenarios
-from mfup_cli.dynamics.numerical.model import NumericalModel
 from mfup_cli.errors import InputError
+from mfup_cli.pipeline.numerical import numerical_model
 from mfup_cli.scenario.load import load_scenario
 
 MEETING = Epoch.parse("2021-01-01T12:00:00")
@@ -28,7 +28,7 @@ def scenario(state, lead_s, sigma_m, sigma_m_s, beyond_s=600, **keys):
         state = {"position_km": state[:3].tolist(), "velocity_km_s": state[3:].tolist()}
         return load_scenario({**keys, "epoch": epoch.iso(), "state": state, "duration": f"{duration_s} s"})
 
-    back = NumericalModel(MEETING, [-lead_s], starting(MEETING, state, 1).forces).fly(state[None])
+    back = numerical_model(starting(MEETING, state, 1), [-lead_s]).fly(state[None])
     return starting(MEETING - lead_s, back.states_gcrf[0, 0], lead_s + np.sign(lead_s) * beyond_s)
 
 
@@ -36,7 +36,7 @@ def sampled(scenario, times_s, count, seed):
     """States (count, T, 6) at rising times from the meeting."""
     generator = np.random.default_rng(seed)
     initial = generator.multivariate_normal(scenario.state_gcrf, scenario.covariance_gcrf, count)
-    model = NumericalModel(scenario.epoch, (MEETING - scenario.epoch) + times_s, scenario.forces)
+    model = numerical_model(scenario, (MEETING - scenario.epoch) + times_s)
     return model.fly(initial).states_gcrf
 
 

@@ -1,5 +1,7 @@
 """The picture of an encounter: where the objects may pass each other, and when they may collide."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -53,10 +55,14 @@ def _draw_plane(axes: Axes, encounter: Encounter) -> None:
     axes.set(xlim=(low_m[0], high_m[0]), ylim=(low_m[1], high_m[1]))
     for axis, name, span_m in zip((axes.xaxis, axes.yaxis), ("long", "short"), high_m - low_m, strict=True):
         unit, unit_m = ("km", 1000) if span_m > 5000 else ("m", 1)
-        axis.set_major_formatter(lambda value, _, unit_m=unit_m: f"{value / unit_m:g}".replace("-", "−"))
+        axis.set_major_formatter(partial(_tick, unit_m))
         axis.set_label_text(f"along the uncertainty's {name} axis ({unit})")
     axes.set_title("Where: the plane across the relative velocity", fontsize=10)
     axes.legend(**_LEGEND).legend_handles[0].set_markersize(8)  # type: ignore[union-attr, call-overload]
+
+
+def _tick(unit_m: float, value_m: float, _: int | None) -> str:
+    return f"{value_m / unit_m:g}".replace("-", "−")
 
 
 def _draw_growth(axes: Axes, encounter: Encounter) -> None:
