@@ -14,6 +14,7 @@ from mfup_cli.errors import InputError
 from mfup_cli.mixture.gaussians import rows_of
 from mfup_cli.numerics.arrays import Bools, Floats
 from mfup_cli.pipeline.initial import InitialGaussian
+from mfup_cli.pipeline.numerical import numerical_model
 from mfup_cli.scenario.model import Scenario
 
 MAX_SAMPLES = 100_000_000
@@ -55,7 +56,7 @@ class Sampler:
 
     @cached_property
     def _numerical(self) -> NumericalModel:
-        return NumericalModel(self.scenario.epoch, [self.scenario.duration_s], self.scenario.forces)
+        return numerical_model(self.scenario, [self.scenario.duration_s])
 
     def drawn(self, seed: int, index: int, count: int, workers: int | None = None) -> Samples:
         """Chunk `index` of the `count` samples that this seed gives."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from mfup_cli.astro.elements import ElementSet, orbit_shape
 from mfup_cli.dynamics.numerical.expansion import TaylorIntegrator
-from mfup_cli.dynamics.numerical.model import Flights, NumericalModel
+from mfup_cli.dynamics.numerical.model import Flights
 from mfup_cli.dynamics.secular import SecularModel
 from mfup_cli.dynamics.sgp4.model import Sgp4Model, sgp4_trouble
 from mfup_cli.mixture.kernels import Kernels
@@ -18,6 +18,7 @@ from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.parallel import in_pieces, worker_count
 from mfup_cli.numerics.taylor import Taylor
 from mfup_cli.pipeline.initial import InitialGaussian, scales_of
+from mfup_cli.pipeline.numerical import numerical_model
 from mfup_cli.scenario.model import Scenario
 
 # Called with the stage, the work done in it so far, and the whole of that work if it is known.
@@ -44,7 +45,7 @@ class Run:
         self._stage, self._done, self._since = "", 0, time.perf_counter()
         with self.stage("setup"):
             self.gaussian = InitialGaussian.of(scenario)
-            self.numerical = NumericalModel(scenario.epoch, scenario.output_times_s, scenario.forces)
+            self.numerical = numerical_model(scenario, scenario.output_times_s)
         self.elements = ElementSet(scenario.element_set, scenario.forces.mu_km3_s2)
         self.regular = ElementSet.regular_for(scenario.state_gcrf, scenario.forces.mu_km3_s2)
         self.shape = orbit_shape(scenario.state_gcrf, scenario.forces.mu_km3_s2)

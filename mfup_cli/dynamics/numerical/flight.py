@@ -1,6 +1,7 @@
 """The compiled integrator: WIDTH trajectories fly together, with one adaptive step."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,15 +23,19 @@ from mfup_cli.numerics.vectors import Vector, dot, minus, plus, plus_times, time
 _POSITION, _VELOCITY, _CD, _CR, _LOG_VOLUME, _GRAVITY, _HELD, _FALL_S, _SLOPES = 0, 3, 6, 7, 8, 9, 12, 15, 16
 MEMORY_ROWS = _SLOPES + 6 * (STAGES + 1)
 
-_KINK_TOLERANCE_KM = 3e4  # times the relative tolerance: the shift of the orbit that one kink may cost
 _SHORTEST_STEP_S = 1e-6
+
+
+class Tolerances(NamedTuple):
+    step: float  # the relative error of one step
+    kink_km: float  # the shift of the orbit that one kink in a surface force may cost
 
 
 @compiled
 def fly(
     forces: Forces,
     sky: SkyTable,
-    tolerance: float,
+    tolerances: Tolerances,
     initial: Floats,
     times_s: Floats,
     memory: Floats,
@@ -49,7 +54,7 @@ def fly(
                 memory[row, lane] = initial[first + min(lane, count - 1), row]
         rows = slice(first, first + count)
         if not _fly_together(
-            forces, sky, tolerance, times_s, memory, scratch, results[rows], reentry_s[rows]
+            forces, sky, tolerances, times_s, memory, scratch, results[rows], reentry_s[rows]
         ):
             return False
     return True
@@ -59,7 +64,7 @@ def fly(
 def _fly_together(
     forces: Forces,
     sky: SkyTable,
-    tolerance: float,
+    tolerances: Tolerances,
     times_s: Floats,
     memory: Floats,
     scratch: Floats,
@@ -78,7 +83,7 @@ def _fly_together(
             left_s = times_s[output] - now_s
             lands = abs(left_s) <= stride_s
             step_s = left_s if lands else math.copysign(stride_s, left_s)
-            error, panel_s = _try_step(forces, sky, tolerance, now_s, step_s, panel_s, memory, scratch)
+            error, panel_s = _try_step(forces, sky, tolerances, now_s, step_s, panel_s, memory, scratch)
             if error > 1.0 or not lands:
                 stride_s = abs(step_s) * dop853.step_factor(error)
             if stride_s < _SHORTEST_STEP_S:
@@ -99,7 +104,7 @@ def _fly_together(
 def _try_step(
     forces: Forces,
     table: SkyTable,
-    tolerance: float,
+    tolerances: Tolerances,
     now_s: float,
     step_s: float,
     panel_s: float,
@@ -134,7 +139,7 @@ def _try_step(
         dot(r5, r5) / radius_squared + dot(v5, v5) / speed_squared,
         dot(r3, r3) / radius_squared + dot(v3, v3) / speed_squared,
     )
-    error = abs(step_s) / tolerance * largest(where(errors < np.inf, errors, np.inf))
+    error = abs(step_s) / tolerances.step * largest(where(errors < np.inf, errors, np.inf))
     if error > 1.0:
         return error, panel_s
 
@@ -142,11 +147,12 @@ def _try_step(
     velocity, end_gravity = end.velocity, minus(end.acceleration, held)
     if forces.drag_area_m2_kg > 0 or forces.srp_area_m2_kg > 0:
         suns_km = sky_at(table, now_s, scratch).sun_km, sky.sun_km
-        cd, cr, kink_km = load(memory, _CD), load(memory, _CR), tolerance * _KINK_TOLERANCE_KM
-        extra = deviation(forces, cd, cr, pole, suns_km, path, step_s, held, panel_s, kink_km)
+        cd, cr = load(memory, _CD), load(memory, _CR)
+        extra = deviation(forces, cd, cr, pole, suns_km, path, step_s, held, panel_s, tolerances.kink_km)
         pull = point_mass_gradient(forces.mu_km3_s2, position, extra.position)
         # The deviation feels only a point mass, which is right to about J2. This error goes as step⁴.
-        neglected = largest(dot(pull, pull) / speed_squared) * (1e-4 * step_s / tolerance) ** 2
+        neglected_km2 = (1e-4 * step_s) ** 2 * dot(pull, pull) * radius_squared / speed_squared
+        neglected = largest(neglected_km2) / tolerances.kink_km**2
         error = max(error, neglected)
         if error > 1.0:
             return error, panel_s

@@ -6,17 +6,30 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mfup_cli.astro.elements import orbit_shape
 from mfup_cli.astro.time import Epoch
 from mfup_cli.dynamics.force_model import ForceModel
 from mfup_cli.dynamics.numerical.accelerations import forces_of
-from mfup_cli.dynamics.numerical.flight import MEMORY_ROWS, fly
+from mfup_cli.dynamics.numerical.flight import MEMORY_ROWS, Tolerances, fly
 from mfup_cli.dynamics.numerical.sky import CHANNELS, tabulate_sky
 from mfup_cli.errors import ComputationError
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.lanes import WIDTH, aligned_rows
 from mfup_cli.numerics.parallel import in_pieces
 
-TOLERANCE = 1e-13  # relative, for one step
+FINE = Tolerances(step=2e-13, kink_km=3e-9)  # serves any span
+
+
+def tolerances_for(
+    state_gcrf: Floats, duration_s: float, mu_km3_s2: float, fineness: float = 1.0
+) -> Tolerances:
+    """For errors of millimetres over a few revolutions, and centimetres over days; `fineness` scales both.
+
+    A step's error in energy grows into one along the track, in all as the square of the revolutions.
+    """
+    revolutions = max(abs(duration_s) / orbit_shape(state_gcrf, mu_km3_s2).period_s, 2.0)
+    step = max(4e-11 / revolutions**2, FINE.step)
+    return Tolerances(float(max(step * fineness, 1e-15)), FINE.kink_km * fineness)
 
 
 class Flights(NamedTuple):
@@ -31,10 +44,10 @@ class NumericalModel:
     """The forces over one span. `times_s` lead away from the epoch, forward or backward."""
 
     def __init__(
-        self, epoch: Epoch, times_s: Sequence[float], model: ForceModel, tolerance: float = TOLERANCE
+        self, epoch: Epoch, times_s: Sequence[float], model: ForceModel, tolerances: Tolerances = FINE
     ) -> None:
         self.times_s = np.array(times_s, dtype=float)
-        self.model, self.tolerance = model, tolerance
+        self.model, self.tolerances = model, tolerances
         self.forces, self.sky = forces_of(model), tabulate_sky(epoch, times_s[-1])
 
     def until(self, time_s: float) -> "NumericalModel":
@@ -76,7 +89,7 @@ class NumericalModel:
         reentry_s = np.full(len(initial), np.nan)
         memory, scratch = aligned_rows(MEMORY_ROWS), np.empty(CHANNELS)
         if not fly(
-            self.forces, self.sky, self.tolerance, initial, self.times_s, memory, scratch, results, reentry_s
+            self.forces, self.sky, self.tolerances, initial, self.times_s, memory, scratch, results, reentry_s
         ):
             raise ComputationError(
                 "the integrator's step fell below a microsecond: check that every initial state is an "

@@ -23,7 +23,7 @@ _JUMP_ERROR = 0.15  # the same, over (jump × length)
 _SUN_WIDTH_RAD = 0.0093
 _LAYER_KINK_PER_KM = 1 / 400  # between layers, the slope of log density jumps by about a tenth of 1/(40 km)
 _STEEPEST_CURVE_KM_S2 = 0.005  # half the most that a bound orbit's climb can gain in a second
-_SHORTEST_DRAG_PANEL_S = 0.25  # where drag asks for less, its error is a negligible share of it
+_SHORTEST_DRAG_PANEL_S = 0.05  # where drag asks for less, its error is a negligible share of it
 
 
 class Point(NamedTuple):
