@@ -59,6 +59,11 @@ def _figure(counts: list[Count], regimes: tuple[str, ...]) -> Figure:
         name, colour = regime.upper(), COLOURS[regime]
         axes.loglog(*zip(*ours, strict=True), ".-", color=colour, lw=1, label=f"{name}, ours")
         axes.loglog(*zip(*theirs, strict=True), "o", color=colour, mfc="none", ms=9, label=f"{name}, paper")
+    for count in counts:
+        if (count.regime, count.element_set) in OTHER_THRESHOLDS:
+            place = count.nu_single / count.eps_nu, count.kernels
+            text = f"{count.regime.upper()} {count.element_set} at {count.eps_nu:g}"
+            axes.annotate(text, place, (-6, 0), textcoords="offset points", ha="right", fontsize=8)
     axes.set(xlabel=r"$\nu_s / \varepsilon_\nu$", ylabel="kernels", xticks=[1, 2, 3, 4, 6, 8])
     axes.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
     axes.grid(color="0.92")

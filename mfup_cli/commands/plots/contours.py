@@ -31,7 +31,7 @@ class Density:
 
     def nodes(self) -> Floats:
         """(U, W, 2): the grid in the plane."""
-        known = self.ridge.line.t[[0, -1]]  # the border of a ring must not lap over its other end
+        known = self.ridge.line.ends  # the border of a ring must not lap over its other end
         u = np.broadcast_to(np.clip(self.u, *known)[:, None], self.values.shape)
         v = self.ridge.line(u) + self.ridge.width(u) * self.w
         return np.stack(self.ridge.chart.folded(u, v), axis=-1)
@@ -47,7 +47,7 @@ def density_of(points: Floats, ridge: Ridge) -> Density:
     places = _in_widths(ridge, points)
     low, lower, upper, high = np.quantile(places, [_LEFT_OUT, 0.25, 0.75, 1 - _LEFT_OUT], axis=1)
     low, high = low - 0.04 * (high - low), high + 0.04 * (high - low)
-    low[0], high[0] = np.clip([low[0], high[0]], ridge.line.t[0], ridge.line.t[-1])  # where the line is known
+    low[0], high[0] = np.clip([low[0], high[0]], *ridge.line.ends)  # where the line is known
     counts = np.histogram2d(places[0], places[1], _CELLS, list(zip(low, high, strict=True)))[0]
     # An empty border closes every contour, even where the cloud ends abruptly.
     steps = (high - low) / _CELLS

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import Polynomial
 from scipy.interpolate import BSpline, make_lsq_spline
+from scipy.ndimage import gaussian_filter1d
 
 from mfup_cli.numerics.arrays import Floats, Ints
 
@@ -52,11 +54,26 @@ class Polar:
 
 
 @dataclass(frozen=True, eq=False)
+class Line:
+    """A cubic trend, and a spline for what that misses. Beyond the points, only the trend goes on."""
+
+    trend: Polynomial
+    detail: BSpline
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.detail.t[0], self.detail.t[-1]
+
+    def __call__(self, u: Floats) -> Floats:
+        return self.trend(u) + self.detail(np.clip(u, *self.ends))
+
+
+@dataclass(frozen=True, eq=False)
 class Ridge:
     """In the chart's (u, v), the cloud lies about v = line(u), with standard deviation width(u)."""
 
     chart: Upright | Polar
-    line: BSpline
+    line: Line
     places: Floats
     widths: Floats
     log_area: float  # that the cloud seems to take: the lower, the better the chart follows it
@@ -96,14 +113,16 @@ def _fitted(chart: Upright | Polar, points: Floats) -> Ridge:
     tails = _TAIL_SHARES[count * _TAIL_SHARES >= _POINTS_A_PIECE]
     shares = np.linspace(0, 1, np.clip(count // (10 * _POINTS_A_PIECE), 1, 24) + 1)
     edges = _spaced(u, np.round(np.sort(np.r_[shares, tails, 1 - tails]) * (count - 1)).astype(int))
-    line = make_lsq_spline(u, v, np.r_[[u[0]] * 3, u[edges], [u[-1]] * 3])
+    trend = Polynomial.fit(u, v, 3)
+    line = Line(trend, make_lsq_spline(u, v - trend(u), np.r_[[u[0]] * 3, u[edges], [u[-1]] * 3]))
     pieces = np.split(np.c_[u, v - line(u)], edges[1:-1])
     places = np.array([piece[:, 0].mean() for piece in pieces])
     widths = np.array([np.sqrt(np.mean(piece[:, 1] ** 2)) for piece in pieces]) + 1e-15 * np.abs(v).max()
 
     lengths, sizes = np.diff(u[edges]), np.array([len(piece) for piece in pieces])
     areas = lengths / sizes * count * widths * chart.area(line(places))
-    return Ridge(chart, line, places, widths, float(np.average(np.log(areas), weights=sizes)))
+    smooth = np.exp(gaussian_filter1d(np.log(widths), 1.5))  # noise here would jag the contours
+    return Ridge(chart, line, places, smooth, float(np.average(np.log(areas), weights=sizes)))
 
 
 def _spaced(u: Floats, edges: Ints) -> Ints:
