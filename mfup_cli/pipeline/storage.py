@@ -3,12 +3,14 @@
 import json
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import h5py
 import numpy as np
+from pydantic import TypeAdapter
 
 from mfup_cli.astro.elements import ELEMENT_SETS, RETROGRADE, ElementSet
 from mfup_cli.errors import InputError
@@ -210,6 +212,10 @@ def _take_result(group: h5py.Group, scenario: Scenario, history: tuple[Result, .
 
 
 def _record(kind: type[Record], text: str) -> Record:
-    stored: dict[str, Any] = json.loads(text)
-    known = {field.name: stored[field.name] for field in fields(kind) if field.name in stored}
-    return kind(**{name: tuple(v) if isinstance(v, list) else v for name, v in known.items()})  # type: ignore[arg-type]
+    """Fields that a later version adds are passed over."""
+    return _adapter(kind).validate_python(json.loads(text))
+
+
+@cache
+def _adapter(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
