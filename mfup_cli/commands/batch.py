@@ -78,7 +78,7 @@ def batch(
                     cores if scheduler is None else 1,
                 )
             except KeyboardInterrupt as interrupt:
-                interrupt.add_note("the same command goes on from the runs that are done")
+                interrupt.add_note("the same command goes on from here")
                 raise
         ledger.write_csv(table_path, list(sweep))
         ledger.print(table_path, as_json)

@@ -22,6 +22,7 @@ _CLOSED_PIPE = _SIGNALLED + 13
 
 
 def exit_status(run: Callable[[], None]) -> int:
+    sys.stdout, sys.stderr = sys.stdout or io.StringIO(), sys.stderr or io.StringIO()  # None where closed
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -33,7 +34,7 @@ def exit_status(run: Callable[[], None]) -> int:
             # A library may have turned the interrupt into an error of its own.
             if received or isinstance(error, KeyboardInterrupt):
                 terminal.note(
-                    "; ".join(["stopped: no file is half written", *getattr(error, "__notes__", ())])
+                    "; ".join(["stopped, with no file half written", *getattr(error, "__notes__", ())])
                 )
                 return _SIGNALLED + (received[0] if received else signal.SIGINT)
             return _reported(error)

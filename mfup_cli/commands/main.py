@@ -1,5 +1,7 @@
 """The `mfup` command. It loads a subcommand only when that is asked for, so that help comes at once."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -52,6 +54,9 @@ class _Mfup(click.Group):
     ) -> NoReturn:
         for name in _THREAD_COUNTS:
             os.environ.setdefault(name, "1")
+        # numba's import makes a great many lasting objects. Do not search them for garbage again and again.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
         self._main_shell_completion({}, "mfup")
 
         def run() -> None:

@@ -80,7 +80,7 @@ def sample_to_file(
         if isinstance(error, InputError) or not kept.read(0):
             kept.remove()
         else:
-            error.add_note("the same command goes on from the samples that are done")
+            error.add_note("the same command goes on from here")
         raise
     kept.remove()
     return reused

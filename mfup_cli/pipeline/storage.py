@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import h5py
 import numpy as np
@@ -23,8 +23,6 @@ from mfup_cli.pipeline.montecarlo import CHUNK, Samples
 from mfup_cli.pipeline.result import Accuracy, Report, Result
 from mfup_cli.scenario.load import scenario_from_document
 from mfup_cli.scenario.model import Scenario
-
-Record = TypeVar("Record", Accuracy, Report)
 
 _PRODUCTS = "products of "
 
@@ -211,8 +209,8 @@ def _take_result(group: h5py.Group, scenario: Scenario, history: tuple[Result, .
     )
 
 
-def _record(kind: type[Record], text: str) -> Record:
-    """Fields that a later version adds are passed over."""
+def _record(kind: type, text: str) -> Any:
+    """With its types checked. Fields that a later version adds are passed over."""
     return _adapter(kind).validate_python(json.loads(text))
 
 
