@@ -56,7 +56,7 @@ def plot(path: str, samples_path: str | None, axes: str | None, history: bool, o
 
 def _loaded(paths: list[str]) -> "tuple[Result | None, Samples | None]":
     """A result, samples, or one of each in either order."""
-    from mfup_cli.pipeline.compare import _differences
+    from mfup_cli.pipeline.compare import differences
     from mfup_cli.pipeline.result import Result
     from mfup_cli.pipeline.storage import load
 
@@ -70,7 +70,7 @@ def _loaded(paths: list[str]) -> "tuple[Result | None, Samples | None]":
         )
     if result and samples:
         try:
-            terminal.warn(*_differences(result.scenario, samples.scenario, samples.seed is not None))
+            terminal.warn(*differences(result.scenario, samples.scenario, samples.seed is not None))
             if samples.initial_states.shape[1] != len(result.gaussian.mean):
                 raise InputError("they have different uncertain coefficients: compute both from one scenario")
         except InputError as error:

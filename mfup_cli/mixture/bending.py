@@ -125,9 +125,10 @@ def _needs(bending: Floats, slopes: Floats, goals: Floats, widest: Floats, cauti
         limits = (goals * _RELUCTANCE, widest * _LATER_WIDTH) if step else (goals * caution, widest)
         most_bent = _leading(np.einsum("kaij,kail->kjl", bending, bending, optimize=True))
         longest = _leading(slopes.transpose(0, 2, 1) @ slopes)
-        first, second = (_need(bending, slopes, way, *limits).pairs() for way in (most_bent, longest))
+        for_bending = _need(bending, slopes, most_bent, *limits).pairs()
+        for_width = _need(bending, slopes, longest, np.full(len(goals), np.inf), limits[1]).pairs()
         # Where the two nearly agree, bending decides: it is the more particular about its direction.
-        direction = np.where((second > 1.2 * first)[:, None], longest, most_bent)
+        direction = np.where((for_width > 1.2 * for_bending)[:, None], longest, most_bent)
         needs.append(_need(bending, slopes, direction, *limits))
         rest = np.eye(direction.shape[1]) - direction[:, :, None] * direction[:, None, :]
         bending, slopes = rest[:, None] @ bending @ rest[:, None], slopes @ rest

@@ -65,11 +65,11 @@ class Kernels:
         )
 
     def locate(self, points: Floats, scales: Floats) -> tuple[Ints, Floats]:
-        """For points (N, n), the kernel with the largest weight × density (N,), and δ in it (N, d)."""
+        """For points (N, n), the kernel of largest density, weights aside (N,), and δ in it (N, d)."""
         common = left_inverse(self.axes[np.argmax(self.weights)], scales)
         axes, centre = common @ self.axes, self.means[0]
         _, nearest = log_mixture(
-            self.weights,
+            np.ones(len(self)),
             (self.means - centre) @ common.T,
             axes @ axes.transpose(0, 2, 1),
             (points - centre) @ common.T,

@@ -82,18 +82,19 @@ def loads_gmm(
     function = recorded(lambda x: list(np.ravel(np.array(f(np.array(x)), dtype=object))))
 
     def expand(kernels: Kernels) -> Taylor:
-        return function(kernels.expansion(2))
+        polynomials = function(kernels.expansion(2))
+        failed = ~np.isfinite(polynomials.coefficients).all(axis=(1, 2))
+        if failed.any():
+            raise ComputationError(
+                f"f or its derivatives are not finite at {kernels.means[failed][0].tolist()}, which the "
+                "distribution reaches: narrow the covariance, or raise alpha_min"
+            )
+        return polynomials
 
     scales = np.ones(expand(root).constant.shape[1])
     kernels, polynomials, _ = split_until_done(
         root, expand, LoadsRule(ones, scales, eps_nu, alpha_min, n_max, confidence)
     )
-    failed = ~np.isfinite(polynomials.coefficients).all(axis=(1, 2))
-    if failed.any():
-        raise ComputationError(
-            f"f or its derivatives are not finite at {kernels.means[failed][0].tolist()}, which the "
-            "distribution reaches: narrow the covariance, or raise alpha_min"
-        )
     # With no more inputs than outputs, the image is a surface of the inputs' dimension.
     slopes = polynomials.jacobian[np.argmax(kernels.weights)]
     subspace = tangent_subspace(slopes, scales) if root.variables < len(scales) else None

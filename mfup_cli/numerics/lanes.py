@@ -185,6 +185,10 @@ def aligned_rows(count: int) -> Floats:
 # LLVM would take these a lane at a time, so they are spelt out as polynomials.
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, -1, -1))
 _ARCSIN_SERIES = tuple(math.comb(2 * k, k) / (4**k * (2 * k + 1)) for k in range(19, -1, -1))
+_SIN_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8, 0, -1))
+_COS_SERIES = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
+# π/2 as a sum whose first two parts are short enough to multiply exactly (Cody and Waite, 1980).
+_QUARTER_TURN = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
 
 
 @generic
@@ -193,6 +197,17 @@ def _horner(series: tuple[float, ...], x: Number) -> Number:
     for k in range(2, len(series)):
         total = total * x + series[k]
     return total
+
+
+@generic
+def sine(x: Number, quarter_turns_on: float) -> Number:
+    """sin(x + quarter_turns_on · π/2)"""
+    quarters = floor(x * (2 / math.pi) + 0.5)
+    rest = ((x - quarters * _QUARTER_TURN[0]) - quarters * _QUARTER_TURN[1]) - quarters * _QUARTER_TURN[2]
+    squared, halves = rest * rest, 0.5 * (quarters + quarter_turns_on)
+    odd = rest + rest * squared * _horner(_SIN_SERIES, squared)
+    size = where(halves > floor(halves), _horner(_COS_SERIES, squared), odd)
+    return where(floor(halves) > 2.0 * floor(0.5 * halves), -size, size)
 
 
 def _exp(x: Number) -> Number:

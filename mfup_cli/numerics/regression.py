@@ -19,7 +19,7 @@ REACH = 5.8
 Term: TypeAlias = tuple[int, ...]  # the degree in each variable
 
 _POINTS_PER_TERM = 1.6
-_PATIENCE = 4  # rounds without a better fit
+_PATIENCE = 6  # rounds without a better fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +69,10 @@ def fit_polynomial(
             break
         trial = _beyond(span, columns(candidates))
         gains = np.sum((trial.T @ residual) ** 2, axis=1) / (np.sum(trial**2, axis=0) + 1e-300)
+        tops = _top_degrees(terms)
+        gains /= [
+            max(term[0] - tops.get(term[1:], -1) - 1, 1) ** 2 for term in candidates
+        ]  # a leap costs terms
         ranked = np.argsort(-gains)[: 2 + len(terms) // 6]
         added = _with_lower_degrees([candidates[c] for c in ranked if gains[c] > 0.01 * gains.max()], terms)
 
@@ -83,12 +87,19 @@ def _beyond(orthonormal: Floats, vectors: Floats) -> Floats:
     return vectors - orthonormal @ (orthonormal.T @ vectors)
 
 
+def _top_degrees(terms: list[Term]) -> dict[Term, int]:
+    """The highest degree in the first variable that goes with each product of the others."""
+    return {term[1:]: term[0] for term in sorted(terms)}
+
+
 def _neighbours(terms: list[Term]) -> list[Term]:
     """The next terms to try. Two steps are allowed, since a function may be even or odd in a variable."""
     if not terms[0]:
         return []
-    tops = {term[1:]: term[0] for term in sorted(terms)}
+    tops = _top_degrees(terms)
     found = {(top + step, *rest) for rest, top in tops.items() for step in (1, 2)}
+    # A wave of many periods looks like nothing at all to low degrees.
+    found |= {(top + step, *rest) for rest, top in tops.items() if sum(rest) < 2 for step in (5, 6, 11, 12)}
     for rest in tops:
         for variable in range(len(rest)):
             for step in (1, 2):

@@ -8,7 +8,7 @@ from mfup_cli.numerics import opcodes as op
 from mfup_cli.numerics.arrays import Floats, Ints
 from mfup_cli.numerics.functions import floor, sqrt, where
 from mfup_cli.numerics.jit import compiled, generic
-from mfup_cli.numerics.lanes import WIDTH, aligned_rows, load, store
+from mfup_cli.numerics.lanes import WIDTH, aligned_rows, load, sine, store
 from mfup_cli.numerics.monomials import Monomials
 
 
@@ -130,6 +130,8 @@ def _plain(opcode: int, memory: Floats, to: int, a: int, b: int, c: int, live: i
         store(memory, to, sqrt(x))
     elif opcode == op.FLOOR:
         store(memory, to, floor(x))
+    elif opcode in (op.SIN, op.COS):
+        store(memory, to, sine(x, 1.0 if opcode == op.COS else 0.0))
     else:
         store(memory, to, 1.0)
         for lane in range(live):
@@ -138,10 +140,6 @@ def _plain(opcode: int, memory: Floats, to: int, a: int, b: int, c: int, live: i
 
 @generic
 def _library_function(opcode: int, x: float, y: float) -> float:
-    if opcode == op.SIN:
-        return math.sin(x)
-    if opcode == op.COS:
-        return math.cos(x)
     if opcode == op.EXP:
         return math.exp(x)
     if opcode == op.LOG:

@@ -44,7 +44,7 @@ class MixtureComparison:
 
 
 def compare_with_samples(result: Result, samples: Samples) -> SampleComparison:
-    warnings = _differences(result.scenario, samples.scenario, same_start=samples.seed is not None)
+    warnings = differences(result.scenario, samples.scenario, same_start=samples.seed is not None)
     if samples.initial_states.shape[1] != len(result.gaussian.mean):
         raise InputError("they have different uncertain coefficients: compute both from one scenario")
     alive = np.flatnonzero(~samples.reentered)
@@ -104,7 +104,7 @@ def compare_mixtures(result: Result, reference: Result) -> MixtureComparison:
             f"one is in {result.scenario.element_set} and the other in {reference.scenario.element_set}, so "
             "their densities differ in kind: propagate both in one element set"
         )
-    warnings = _differences(result.scenario, reference.scenario, same_start=True)
+    warnings = differences(result.scenario, reference.scenario, same_start=True)
     if not result.gaussian.variables:
         raise InputError("the initial state is certain, so there are no densities to compare")
     # Both means lie in [0, 2π), and may do so at its two ends.
@@ -121,7 +121,7 @@ def compare_mixtures(result: Result, reference: Result) -> MixtureComparison:
     )
 
 
-def _differences(mine: Scenario, theirs: Scenario, same_start: bool) -> list[str]:
+def differences(mine: Scenario, theirs: Scenario, same_start: bool) -> list[str]:
     """Refuse what makes a comparison meaningless, and warn of what only colours it."""
     if abs(mine.epoch - theirs.epoch) > 1e-6 or abs(mine.duration_s - theirs.duration_s) > 1e-6:
         spans = [f"{s.duration_s:.9g} s from {s.epoch.iso(3)}" for s in (mine, theirs)]

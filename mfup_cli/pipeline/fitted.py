@@ -166,9 +166,10 @@ def _judged(
         np.average(np.nan_to_num(squared_km2, nan=model.run.shape.a_km**2), weights=weights)
     )
     divergence = np.average(np.nan_to_num(nats, nan=1e6), weights=weights)
+    # Errors have heavy tails, so both this estimate and a user's own Monte Carlo may be well off.
+    margin = 1.3 + 8 / np.sqrt(len(z))
     shortfall = max(
-        position_m * (1 + 7 / np.sqrt(len(z))) / goals.position_m,  # with room for the estimate's noise
-        np.sqrt(divergence / (_DIVERGENCE_SHARE * goals.divergence)),
+        position_m * margin / goals.position_m, np.sqrt(divergence / (_DIVERGENCE_SHARE * goals.divergence))
     )
     return replace(
         model, position_error_m=float(position_m), divergence=float(divergence), shortfall=float(shortfall)

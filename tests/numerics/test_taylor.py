@@ -57,7 +57,26 @@ def test_product_is_the_truncated_convolution(order):
 
 
 @pytest.mark.parametrize(
-    "name", "sin cos tan exp expm1 exp2 log log2 log10 log1p sqrt arcsin arccos arctan sinh cosh tanh".split()
+    "name",
+    [
+        "sin",
+        "cos",
+        "tan",
+        "exp",
+        "expm1",
+        "exp2",
+        "log",
+        "log2",
+        "log10",
+        "log1p",
+        "sqrt",
+        "arcsin",
+        "arccos",
+        "arctan",
+        "sinh",
+        "cosh",
+        "tanh",
+    ],
 )
 def test_series_match_cauchy_integrals(name):
     function, centre, radius = getattr(np, name), 0.4, 0.1

@@ -11,47 +11,52 @@ import numpy as np
 from mfup_cli.astro.elements import ElementSet, from_cartesian
 from mfup_cli.dynamics.sgp4.mean_orbit import MU_KM3_S2
 from mfup_cli.dynamics.sgp4.theory import Branch, by_branch, state_and_error
+from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.functions import Number, Numbers, wrapped
 from mfup_cli.numerics.tape import recorded
 from mfup_cli.numerics.taylor import Taylor, constant_of
 
 _ELEMENTS = ElementSet("alternate-mean", MU_KM3_S2)
-_TOLERANCE = 1e-13  # relative in n, and absolute in the others
-_SIMPLE_PASSES, _NEWTON_PASSES = 8, 12
+_SIMPLE_PASSES, _NEWTON_PASSES = 6, 12
+_CLOSE = 1e-10  # relative in n, and absolute in the others: from here one Newton step reaches rounding
 
 
 def mean_from_state(state_teme: Any, epoch_jd: float) -> Any:
     """Mean (n in rad/s, f, g, h, k, λ) from (K, 6), an array or a `Taylor`; NaN where there are none."""
     target = _ELEMENTS.from_cartesian(state_teme)
     goal = constant_of(target)
-    scale = (
-        np.c_[goal[:, 0], np.ones((len(goal), 5))] * _TOLERANCE * (1 + goal[:, 3:4] ** 2 + goal[:, 4:5] ** 2)
-    )
+    with np.errstate(invalid="ignore"):
+        # One pass comes near enough to tell which theory holds.
+        guess = 2 * goal - _ELEMENTS.on_branch(_at_epoch(goal, epoch_jd, "elements"), goal[:, 5])
+        return by_branch(
+            tle_elements(guess),
+            lambda rows, branch: _solve(target[rows], guess[rows], float(epoch_jd), branch.deep_space),
+        )
+
+
+def _solve(target: Any, mean: Floats, jd: float, deep_space: bool) -> Any:
+    goal = constant_of(target)
+    close = np.c_[goal[:, 0], np.ones((len(goal), 5))] * _CLOSE * (1 + goal[:, 3:4] ** 2 + goal[:, 4:5] ** 2)
 
     def osculating(mean: Any, rows: Any = slice(None)) -> Any:
-        return _ELEMENTS.on_branch(_at_epoch(mean, epoch_jd, "elements"), goal[rows, 5])
+        return _ELEMENTS.on_branch(_osculating(mean, jd, deep_space, "elements"), goal[rows, 5])
 
-    mean = goal.copy()
-    with np.errstate(invalid="ignore"):
-        for _ in range(_SIMPLE_PASSES):
-            miss = goal - osculating(mean)
-            mean += miss
-            if np.all(np.abs(miss) < scale):
-                if not isinstance(target, Taylor):
-                    return mean
-                break
+    for _ in range(_SIMPLE_PASSES):
+        miss = goal - osculating(mean)
+        mean = mean + miss
+        if np.all(np.abs(miss) < 10 * close):
+            break
 
-        inverse_jacobian = np.full((len(goal), 6, 6), np.nan)
-        rows = np.arange(len(goal))
-        for _ in range(_NEWTON_PASSES):
-            linear = osculating(Taylor.identity(mean[rows]), rows)
-            miss = goal[rows] - linear.constant
-            inverse_jacobian[rows] = np.linalg.inv(linear.jacobian)
-            mean[rows] += np.einsum("kij,kj->ki", inverse_jacobian[rows], miss)
-            rows = rows[~np.all(np.abs(miss) < scale[rows], axis=1)]
-            if not len(rows):
-                break
-        mean[rows] = np.nan
+    inverse_jacobian, rows = np.empty((len(goal), 6, 6)), np.arange(len(goal))
+    for _ in range(_NEWTON_PASSES):
+        linear = osculating(Taylor.identity(mean[rows]), rows)
+        miss = goal[rows] - linear.constant
+        inverse_jacobian[rows] = np.linalg.inv(linear.jacobian)
+        mean[rows] += np.einsum("kij,kj->ki", inverse_jacobian[rows], miss)
+        rows = rows[~np.all(np.abs(miss) < close[rows], axis=1)]
+        if not len(rows):
+            break
+    mean[rows] = np.nan
     if not isinstance(target, Taylor):
         return mean
 

@@ -1,0 +1,1 @@
+"""mfup and its peers, side by side in one run. Run `python -m benchmarks`."""

@@ -1,0 +1,41 @@
+"""python -m benchmarks [PART]...  prints Markdown tables. Run it on an otherwise idle machine."""
+
+import os
+import sys
+from importlib import import_module
+
+PARTS = {
+    "speed": (
+        "trajectories",
+        "high_degree",
+        "taylor_kernel",
+        "propagation",
+        "density",
+        "two_cores",
+        "processes",
+    ),
+    "conjunctions": ("messages",),
+    "scale": ("tenfold", "catalogue", "cold_start"),
+    "accuracy": ("methods", "long_arcs"),
+}
+
+
+def main(chosen: list[str]) -> None:
+    known = [*PARTS, *(name for names in PARTS.values() for name in names)]
+    if unknown := set(chosen) - set(known):
+        sys.exit(f"no benchmark is called {unknown.pop()}: choose from {', '.join(known)}")
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[name] = "1"
+    for module, names in PARTS.items():
+        wanted = [name for name in names if not chosen or name in chosen or module in chosen]
+        if wanted:
+            print(f"\n## {module}\n")
+        if wanted and module != "accuracy":
+            print("| Work | mfup | Against | Ratio | Bar |\n|---|---|---|---|---|")
+        for name in wanted:
+            for row in getattr(import_module(f"benchmarks.{module}"), name)():
+                print(row, flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
