@@ -65,4 +65,5 @@ def long_arcs() -> Iterator[str]:
         samples = mfup.monte_carlo(mfup.load_scenario(keys), 4096, seed=1)
         for element_set in ("alternate-mean", "cartesian"):
             result = mfup.propagate(mfup.load_scenario(keys, {"element_set": element_set}), workers=1)
-            yield f"| {arc} | `{element_set}` | {_cells(result, samples, sum(result.report.stage_seconds.values()))}"
+            seconds = sum(result.report.stage_seconds.values())
+            yield f"| {arc} | `{element_set}` | {_cells(result, samples, seconds)}"

@@ -33,7 +33,7 @@ def same_operations(played: list[Any]) -> Callable[[], None]:
     """
     DA.init(2, 6)
     a, b = (
-        (1 + sum(DA(v + 1) * w for v, w in enumerate(row))).sqrt()
+        DA.sqrt(1 + sum(DA(v + 1) * w for v, w in enumerate(row)))
         for row in np.linspace(0.1, 0.9, 12).reshape(2, 6)
     )
 

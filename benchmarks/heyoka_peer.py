@@ -1,6 +1,7 @@
 """heyoka in batch mode, on the cheaper problem: a uniformly turning Earth, Sun and Moon on circles."""
 
 from functools import cache
+from typing import Any
 
 import heyoka as hy
 import numpy as np
@@ -14,7 +15,7 @@ _TILT_RAD = 0.409
 
 
 @cache
-def integrator(degree: int, batch: int, tolerance: float = 1e-10, compact: bool = False) -> object:
+def integrator(degree: int, batch: int, tolerance: float = 1e-10, compact: bool = False) -> Any:
     hy.set_nthreads(1)
     x, y, z, vx, vy, vz = state = hy.make_vars("x", "y", "z", "vx", "vy", "vz")
     cosine, sine = hy.cos(EARTH_ROTATION_RAD_S * hy.time), hy.sin(EARTH_ROTATION_RAD_S * hy.time)
@@ -34,7 +35,7 @@ def integrator(degree: int, batch: int, tolerance: float = 1e-10, compact: bool 
     )
 
 
-def fly(peer: object, initial: Floats, duration_s: float) -> Floats:
+def fly(peer: Any, initial: Floats, duration_s: float) -> Floats:
     """(N, 6) -> (N, 6); N is a multiple of the batch size."""
     finals, batch = np.empty_like(initial), peer.batch_size
     for first in range(0, len(initial), batch):

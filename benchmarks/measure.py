@@ -12,14 +12,17 @@ from mfup_cli.scenario.model import Scenario
 ORBITS = ("heo", "leo", "meo")
 
 # The paper's HEO and LEO have no spread out of their plane; these give them 1 km and 1 m/s.
-_FULL_RANK = {
+_FULL_RANK: dict[str, dict[str, Any]] = {
     "heo": {"uncertainty.sigma_position_km": [1, 1, 1], "uncertainty.sigma_velocity_m_s": [1, 1, 1]},
     "leo": {"uncertainty.sigma_position_km": [1.3, 0.5, 1], "uncertainty.sigma_velocity_m_s": [2.5, 5, 1]},
     "meo": {},
 }
 
 # Reads the peak from /proc: `ru_maxrss` would count the parent's memory too.
-_PEAK = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]))"
+_PEAK = (
+    "import atexit; "
+    "atexit.register(lambda: print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]))"
+)
 
 
 class Row(NamedTuple):

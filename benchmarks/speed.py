@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pyest.gm import GaussianMixture
@@ -112,7 +113,7 @@ def density() -> Iterator[Row]:
     covariances = whitening @ parts[2] @ whitening.T
     covariances = (covariances + covariances.transpose(0, 2, 1)) / 2
 
-    def with_scipy() -> np.ndarray:
+    def with_scipy() -> Any:
         kernels = zip(parts[0], means, covariances, strict=True)
         return sum(
             weight * multivariate_normal(mean, covariance).pdf(white) for weight, mean, covariance in kernels

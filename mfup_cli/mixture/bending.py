@@ -50,7 +50,7 @@ class BendingRule:
             for count in np.unique(pairs[pairs > 0]):
                 chosen = pairs == count
                 children.append(kernels[rows[chosen]].split(directions[chosen], even_library(int(count))))
-        self.room -= np.count_nonzero(stops != "")
+        self.room -= int(np.sum(stops != ""))
         return Verdict(stops, Kernels.concatenate(children))
 
     def _plan(self, kernels: Kernels, expansion: Taylor, present: int) -> tuple[Ints, Floats, Ints]:

@@ -33,4 +33,4 @@ def _monomial_moments(basis: Monomials, rule: str) -> tuple[Floats, Floats]:
     points, weights = sigma_points(rule, basis.variables)
     values = basis.values(points)[:, 1:]
     expected = weights @ values
-    return expected, np.linalg.qr((values - expected) * np.sqrt(weights)[:, None], mode="r").T
+    return expected, np.linalg.qr((values - expected) * np.sqrt(weights)[:, None])[1].T

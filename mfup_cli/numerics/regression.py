@@ -58,7 +58,7 @@ def fit_polynomial(
         fresh = np.linalg.qr(_beyond(span, _beyond(span, columns(added))))[0]
         terms, span, residual = terms + added, np.hstack([span, fresh]), _beyond(fresh, residual)
         leverage = np.minimum(np.sum(span**2, axis=1), 1 - 1e-9)
-        error = np.linalg.norm(residual / (1 - leverage)[:, None])
+        error = float(np.linalg.norm(residual / (1 - leverage)[:, None]))
         rounds_since += 1
         if error < best_error:
             best_error, best_count, rounds_since = error, len(terms), 0

@@ -41,7 +41,7 @@ def assemble(
     if not run.elements.is_cartesian:
         constants = polynomials.constant.copy()
         z = run.gaussian.standardised(own.to_cartesian(kernels.means))
-        constants[:, 5] = _on_one_branch(constants[:, 5], z @ run.phase_gradient(run.secular, time_s))
+        constants[:, 5] = _on_one_branch(constants[:, 5], z @ run.phase_gradient(time_s))
         polynomials = polynomials.with_constant(constants)
     mixture = mixture_of(run.scenario, kernels.weights, polynomials)
     if not run.elements.is_cartesian:

@@ -1,7 +1,7 @@
 """Splitting to a tolerance. The model itself is cheap to sample, so each attempt is measured, not trusted."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,9 @@ from mfup_cli.pipeline.result import Result
 from mfup_cli.pipeline.run import Model, Run
 
 _ATTEMPTS = 7
-_DIVERGENCE_SHARE, _POSITION_SHARE = 0.88, 0.6  # of the goals; the rest is for the estimates' noise
+# Shares of the goals. The rest is for the estimates' noise.
+_DIVERGENCE_SHARE, _POSITION_SHARE, _POSITION_SHARE_WITH_FIT = 0.88, 0.6, 0.8
+_CAUTION = 0.3
 
 
 def split_to_tolerance(run: Run, model: Model, time_s: float, goals: Goals) -> tuple[Split, Result]:
@@ -27,70 +29,90 @@ def split_to_tolerance(run: Run, model: Model, time_s: float, goals: Goals) -> t
     if isinstance(model, FittedModel):
         spent = model.position_error_m / goals.position_m
         # The two errors add in squares. Where the fit alone misses the goal, finer kernels buy nothing.
-        share = min(share, np.sqrt(max(0.85**2 - spent**2, 0.2**2))) if spent < 1 else spent / 2
+        left = max(_POSITION_SHARE_WITH_FIT**2 - spent**2, 0.2**2) ** 0.5
+        share = min(share, left) if spent < 1 else spent / 2
         divergence = max(divergence - model.divergence, 0.8 * divergence)
     aims = Goals(divergence, share * goals.position_m)
-    return min(_attempts(run, model, time_s, aims), key=lambda attempt: _shortfall(attempt[1], aims))
+    return min(_attempts(run, model, time_s, aims), key=lambda attempt: max(_excess(attempt[1], aims)))
 
 
 def _attempts(run: Run, model: Model, time_s: float, aims: Goals) -> Iterator[tuple[Split, Result]]:
-    gaussian, scales = run.gaussian, run.scales(run.elements)
-    order = run.scenario.taylor_order
+    gaussian, scales, order = run.gaussian, run.scales(run.elements), run.scenario.taylor_order
     room = run.scenario.tolerance.max_kernels if run.scenario.tolerance and order > 1 else 1
 
     def expand(kernels: Kernels) -> Taylor:
         finals = run.expand(model, kernels, gaussian.elements, time_s)
         return side_by_side(finals, kernels.expansion(order)[:, 6:])
 
-    with run.stage("check"):
-        # An estimate of the divergence D from N samples is off by about √(2D/N).
-        count = int(np.clip(35 / aims.divergence, 2048, 200_000))
-        stretch = model.frame[:, :1].ravel() if isinstance(model, FittedModel) else None
-        stretch = run.phase_gradient(run.secular, time_s) if stretch is None else stretch
-        probes = draw_probes(count, stretch, np.random.default_rng(2))
-        initial = gaussian.states(probes.z)
-        truth = Truth(probes.weights, initial, model.flow(gaussian.with_coefficients(initial), time_s))
+    def spreads(polynomials: Taylor, k: int) -> list[float]:
+        return list(np.linalg.svd(np.nan_to_num(polynomials.jacobian[k, :6]) / scales[:6, None])[1])
 
-    budget, caution, widest, last_divergence, last_rmse_m = 0.4 * aims.divergence, 0.3, np.inf, np.inf, np.inf
-    spreads = list(np.linalg.svd(np.nan_to_num(expand(gaussian.root).jacobian[0, :6]) / scales[:6, None])[1])
+    with run.stage("check"):
+        truth = _sampled(run, model, time_s, aims)
+    effort = _Effort(0.4 * aims.divergence, spreads(expand(gaussian.root), 0))
     for _ in range(_ATTEMPTS):
-        rule = BendingRule(gaussian.inverse_axes, scales, budget, caution, widest, room)
+        rule = BendingRule(gaussian.inverse_axes, scales, effort.budget, effort.caution, effort.widest, room)
         split = split_until_done(gaussian.root, expand, rule)
         result = assemble(run, model, split, gaussian.elements, time_s, may_fail=True)
         with run.stage("check"):
-            accuracy = accuracy_of(result, truth)
-        result = replace(result, accuracy=accuracy)
+            result = replace(result, accuracy=accuracy_of(result, truth))
         yield split, result
 
+        divergence, position = _excess(result, aims)
         if (
-            _shortfall(result, aims) <= 1
+            max(divergence, position) <= 1
             or "max_kernels" in split.stops
             or room == 1
             or not gaussian.variables
         ):
             return
-        divergence = accuracy.divergence or 0.0
-        if divergence > aims.divergence:
-            # Finer splits are cheap, and are tried first. A lower budget also brings in further directions.
-            if divergence < 0.8 * last_divergence:
-                caution *= max((0.6 * aims.divergence / divergence) ** 2, 0.03)
-            else:
-                budget, caution = budget * max(0.6 * aims.divergence / divergence, 0.03), 0.3
-            last_divergence = divergence
-        rmse_m = accuracy.position_rmse_m or 1e3 * aims.position_m
-        if rmse_m > aims.position_m:
-            narrowing = min((0.6 * aims.position_m / rmse_m) ** (1 / (order + 1)), 0.7)
-            if rmse_m > 0.8 * last_rmse_m and len(spreads) > 1:
-                # Narrowing the longest axis did not help, so the error lies along the next.
-                del spreads[0]
-                widest = min(widest, spreads[0] * narrowing / 2)
-            else:
-                slopes = split.polynomials.jacobian[np.argmax(split.kernels.weights), :6] / scales[:6, None]
-                widest = min(widest, np.linalg.norm(slopes, 2)) * narrowing
-            last_rmse_m = rmse_m
+        if divergence > 1:
+            effort.against_divergence(divergence)
+        if position > 1:
+            heaviest = int(np.argmax(split.kernels.weights))
+            effort.against_position_error(position, spreads(split.polynomials, heaviest)[0], order)
 
 
-def _shortfall(result: Result, aims: Goals) -> float:
+@dataclass
+class _Effort:
+    """The rule's settings, tightened by what each attempt measures. An excess is an error over its aim."""
+
+    budget: float
+    root_spreads: list[float]  # longest first
+    caution: float = _CAUTION
+    widest: float = np.inf
+    last_divergence: float = np.inf
+    last_position: float = np.inf
+
+    def against_divergence(self, excess: float) -> None:
+        """Finer splits are cheap, and are tried first. A lower budget also brings in further directions."""
+        if excess < 0.8 * self.last_divergence:
+            self.caution *= max((0.6 / excess) ** 2, 0.03)
+        else:
+            self.budget, self.caution = self.budget * max(0.6 / excess, 0.03), _CAUTION
+        self.last_divergence = excess
+
+    def against_position_error(self, excess: float, kernel_spread: float, order: int) -> None:
+        """Narrow the kernels' longest axis; where that has not helped, the error lies along the next."""
+        narrowing = min((0.6 / excess) ** (1 / (order + 1)), 0.7)
+        if excess > 0.8 * self.last_position and len(self.root_spreads) > 1:
+            del self.root_spreads[0]
+            self.widest = min(self.widest, self.root_spreads[0] * narrowing / 2)
+        else:
+            self.widest = min(self.widest, kernel_spread) * narrowing
+        self.last_position = excess
+
+
+def _sampled(run: Run, model: Model, time_s: float, aims: Goals) -> Truth:
+    count = int(np.clip(35 / aims.divergence, 2048, 200_000))  # the smaller a divergence, the more it takes
+    stretch = model.frame[:, :1].ravel() if isinstance(model, FittedModel) else run.phase_gradient(time_s)
+    probes = draw_probes(count, stretch, np.random.default_rng(2))
+    initial = run.gaussian.states(probes.z)
+    return Truth(probes.weights, initial, model.flow(run.gaussian.with_coefficients(initial), time_s))
+
+
+def _excess(result: Result, aims: Goals) -> tuple[float, float]:
+    """The divergence and the position error, each over its aim."""
     accuracy = result.accuracy
-    rmse_m = np.inf if accuracy.position_rmse_m is None else accuracy.position_rmse_m
-    return max(rmse_m / aims.position_m, (accuracy.divergence or 0.0) / aims.divergence)
+    position = 1e3 if accuracy.position_rmse_m is None else accuracy.position_rmse_m / aims.position_m
+    return (accuracy.divergence or 0.0) / aims.divergence, position

@@ -26,7 +26,7 @@ class Truth(NamedTuple):
 
 def fresh_truths(run: Run) -> list[Truth]:
     """New numerical trajectories, at each output time."""
-    stretch = run.phase_gradient(run.secular, run.scenario.duration_s)
+    stretch = run.phase_gradient(run.scenario.duration_s)
     count = 4 * _TRAJECTORIES if run.saw_reentry else _TRAJECTORIES  # the share lost needs more
     probes = draw_probes(count, stretch, np.random.default_rng(3))
     initial = run.gaussian.states(probes.z)
@@ -61,10 +61,10 @@ def accuracy_of(result: Result, truth: Truth) -> Accuracy:
 
 
 def _divergence(log_ratios: Floats, weights: Floats) -> float | None:
-    estimate = np.average(log_ratios, weights=weights)
+    estimate = float(np.average(log_ratios, weights=weights))
     if estimate < _SMALL_NATS and np.min(log_ratios) > -10:
         # Mixture over truth averages to 1. While the two are close, that cancels most of the noise.
-        estimate += np.average(np.expm1(-log_ratios), weights=weights)
+        estimate += float(np.average(np.expm1(-log_ratios), weights=weights))
     return _finite(estimate)
 
 

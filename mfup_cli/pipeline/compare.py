@@ -65,7 +65,7 @@ def compare_with_samples(result: Result, samples: Samples) -> SampleComparison:
         mapped, points = result.mapped(initial), joint_points(result, initial, finals)
         squares[:6] += np.sum((result.elements.on_branch(points[:, :6], mapped[:, 5]) - mapped) ** 2, axis=0)
         squares[6] += np.sum((result.elements.to_cartesian(mapped) - finals)[:, :3] ** 2)
-        strays += np.count_nonzero(result.strays(initial))
+        strays += int(result.strays(initial).sum())
         if samples.seed is not None and result.gaussian.variables:
             log_densities.append(result.logpdf(points[:, :6]))
         if not no_density:

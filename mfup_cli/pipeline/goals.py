@@ -9,7 +9,8 @@ from mfup_cli.pipeline.run import Run
 from mfup_cli.scenario.model import Tolerance
 
 _FOR_A_FIT_UNDER_LOADS = Tolerance(divergence=0.01, position_m=None, max_kernels=1)
-_SURE = 0.9  # an estimate any closer to its goal could lie on either side of it
+# An estimate any closer to its goal could lie on either side of it.
+_SURE_DIVERGENCE, _SURE_POSITION = 0.9, 0.85
 
 
 class Goals(NamedTuple):
@@ -21,8 +22,7 @@ def goals_at(run: Run, time_s: float) -> Goals:
     tolerance = run.scenario.tolerance or _FOR_A_FIT_UNDER_LOADS
     if tolerance.position_m is not None:
         return Goals(tolerance.divergence, tolerance.position_m)
-    start = run.gaussian.elements.to_cartesian(run.gaussian.root.expansion(1))
-    slopes = run.secular.flow(run.gaussian.with_coefficients(start), time_s).jacobian[0, :3]
+    slopes = run.linearised(run.secular, time_s).jacobian[0, :3]
     # However far the cloud runs round the orbit, it is no wider than that.
     sigma_km = min(np.sqrt(np.linalg.eigvalsh(np.nan_to_num(slopes @ slopes.T))[-1]), run.shape.a_km)
     return Goals(tolerance.divergence, max(0.01, float(sigma_km) * 1000 / 10_000))
@@ -34,11 +34,11 @@ def shortfall_warning(result: Result, goals: Goals, fit_fell_short: bool) -> str
     missed = []
     if accuracy.position_rmse_m is None:
         missed.append("the position error could not be estimated")
-    elif accuracy.position_rmse_m > _SURE * goals.position_m:
+    elif accuracy.position_rmse_m > _SURE_POSITION * goals.position_m:
         missed.append(_against("position RMSE", accuracy.position_rmse_m, goals.position_m, "m"))
     if accuracy.divergence is None and result.initial.variables:
         missed.append(f"the divergence is unknown ({accuracy.note})")
-    elif accuracy.divergence is not None and accuracy.divergence > _SURE * goals.divergence:
+    elif accuracy.divergence is not None and accuracy.divergence > _SURE_DIVERGENCE * goals.divergence:
         missed.append(_against("divergence", accuracy.divergence, goals.divergence, "nats"))
     if not missed:
         return None
@@ -66,7 +66,8 @@ def shortfall_warning(result: Result, goals: Goals, fit_fell_short: bool) -> str
         and (accuracy.position_rmse_m or 0) > goals.position_m
     ):
         helps.append(f"`taylor.order: {scenario.taylor_order + 1}`")
-    return f"the tolerance is not met: {' and '.join(missed)}. Try {', '.join([*helps, 'or a looser tolerance'])}"
+    options = " or ".join(filter(None, [", ".join(helps), "a looser tolerance"]))
+    return f"the tolerance is not met: {'; '.join(missed)}. Try {options}"
 
 
 def _against(name: str, estimate: float, goal: float, unit: str) -> str:

@@ -134,6 +134,6 @@ def _leading_axes(covariance: Floats, scales: Floats, count: int) -> Floats:
 
 
 def scales_of(scenario: Scenario, elements: ElementSet) -> Floats:
-    """(n,): the non-dimensional units. Length is the initial radius, mu is 1, coefficients are as they are."""
+    """(n,): the non-dimensional units. Length is the initial radius and mu is 1; coefficients have none."""
     length_km = float(np.linalg.norm(scenario.state_gcrf[:3]))
     return np.r_[elements.scales(length_km), np.ones(len(scenario.uncertain_coefficients))]

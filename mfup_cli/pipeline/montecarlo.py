@@ -78,8 +78,8 @@ class Sampler:
         bad = np.flatnonzero(~(np.isfinite(initial).all(axis=1) & bound & (radii_km > EARTH_RADIUS_KM - 22)))
         if len(bad):
             raise InputError(
-                f"state {bad[0] + 1} (radius {radii_km[bad[0]]:.6g} km, speed {speeds_km_s[bad[0]]:.6g} km/s) is "
-                "not a bound orbit above the ground: give GCRF states in km and km/s, not metres"
+                f"state {bad[0] + 1} (radius {radii_km[bad[0]]:.6g} km, speed {speeds_km_s[bad[0]]:.6g} "
+                "km/s) is not a bound orbit above the ground: give GCRF states in km and km/s, not metres"
             )
         coefficients = np.tile(self.gaussian.mean[initial.shape[1] :], (len(initial), 1))
         return np.hstack([initial, coefficients])

@@ -18,7 +18,8 @@ from mfup_cli.pipeline.assemble import assemble
 from mfup_cli.pipeline.by_loads import single_index, split_along_the_way, split_at_the_end
 from mfup_cli.pipeline.by_tolerance import split_to_tolerance
 from mfup_cli.pipeline.check import accuracy_of, fresh_truths
-from mfup_cli.pipeline.fitted import FittedModel, fit_corrections
+from mfup_cli.pipeline.fitted import FittedModel
+from mfup_cli.pipeline.fitting import fit_corrections
 from mfup_cli.pipeline.goals import Goals, goals_at, shortfall_warning
 from mfup_cli.pipeline.result import Accuracy, Result
 from mfup_cli.pipeline.run import Model, Progress, Run
@@ -62,8 +63,8 @@ def _require_surviving_mean(run: Run) -> None:
     if np.isfinite(reentry_s):
         raise ComputationError(
             f"the mean trajectory re-enters (sinks below {REENTRY_HEIGHT_KM:g} km) at "
-            f"{(run.scenario.epoch + float(reentry_s)).iso(0)} UTC, {abs(reentry_s) / 3600:.2f} h into the span: "
-            "end the span before then, or use mfup montecarlo"
+            f"{(run.scenario.epoch + float(reentry_s)).iso(0)} UTC, "
+            f"{abs(reentry_s) / 3600:.2f} h into the span: end the span before then, or use mfup montecarlo"
         )
 
 
@@ -155,13 +156,14 @@ def _complaint(result: Result, model: Model, goals: Goals) -> str | None:
         return shortfall_warning(result, goals, isinstance(model, FittedModel) and model.shortfall > 1)
     if result.scenario.taylor_order == 1 and (report.nu_single or 0.0) >= loads.eps_nu:
         return (
-            f"the nonlinearity index {report.nu_single:.3g} is above eps_nu, but order 1 is linear covariance "
-            "and never splits: set `taylor.order: 2`"
+            f"the nonlinearity index {report.nu_single:.3g} is above eps_nu, but order 1 is linear "
+            "covariance and never splits: set `taylor.order: 2`"
         )
     if early := {key: report.stops[key] for key in ("alpha_min", "n_max") if key in report.stops}:
         return (
             f"{sum(early.values()):,} kernels are still above eps_nu, stopped by "
-            f"{' and '.join(f'loads.{key}' for key in early)}: ease that, or set `element_set: alternate-mean`"
+            f"{' and '.join(f'loads.{key}' for key in early)}: "
+            "ease that, or set `element_set: alternate-mean`"
         )
     return None
 
@@ -173,8 +175,8 @@ def _reported(run: Run, results: list[Result], complaints: list[str | None]) -> 
         warnings.append(f"sgp4 is not smooth on this orbit ({run.sgp4_trouble}): `taylor.model: secular` is")
     if final.accuracy.reentered_share:
         warnings.append(
-            f"about {100 * final.accuracy.reentered_share:.2g}% of the distribution re-enters within the span; "
-            "the mixture is that of the rest"
+            f"about {100 * final.accuracy.reentered_share:.2g}% of the distribution re-enters within the "
+            "span; the mixture is that of the rest"
         )
     missed = [(result, complaint) for result, complaint in zip(results, complaints, strict=True) if complaint]
     if complaints[-1]:

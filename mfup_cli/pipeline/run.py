@@ -122,8 +122,13 @@ class Run:
                 self.advance(len(part))
         return Taylor.concatenate(parts)
 
-    def phase_gradient(self, model: Model, time_s: float) -> Floats:
-        """(d,): how the mean longitude at that time depends on z. The cloud stretches along this."""
+    def linearised(self, model: Model, time_s: float) -> Taylor:
+        """The final Cartesian state (1, 6), to first order in z."""
         start = self.gaussian.elements.to_cartesian(self.gaussian.root.expansion(1))
-        final = self.regular.from_cartesian(model.flow(self.gaussian.with_coefficients(start), time_s))
-        return np.nan_to_num(final.jacobian[0, 5])
+        return model.flow(self.gaussian.with_coefficients(start), time_s)
+
+    def phase_gradient(self, time_s: float) -> Floats:
+        """(d,): how the mean longitude at that time depends on z. The cloud stretches along this."""
+        return np.nan_to_num(
+            self.regular.from_cartesian(self.linearised(self.secular, time_s)).jacobian[0, 5]
+        )

@@ -94,7 +94,8 @@ def draw_cloud(axes: Axes, cloud: Cloud, view: View) -> None:
     """Each axis has its own scale, so that the cloud fills the panel."""
     if dots := len(shown := cloud.samples[:_DOTS]):
         size = float(np.clip(150 / np.sqrt(dots), 2, 25))
-        axes.scatter(*view.mapped(shown).T, s=size, c=_DOT_COLOUR, linewidths=0, alpha=0.7, rasterized=True)
+        x, y = view.mapped(shown).T
+        axes.scatter(x, y, s=size, c=_DOT_COLOUR, linewidths=0, alpha=0.7, rasterized=True)
     if density := cloud.density:
         nodes = view.mapped(density.nodes().reshape(-1, 2)).T.reshape(2, *density.values.shape)
         limits = axes.dataLim.frozen()

@@ -116,7 +116,7 @@ def _next_panel_s(
 ) -> float:
     """Short enough either to stop before the next kink, or to cross it within the tolerance.
 
-    What is known is `age_s` old. It is worked out in panels per second, so that the neediest lane is the largest.
+    What is known is `age_s` old. The pace is in panels per second, so the neediest lane's is the largest.
     """
     per_radius, speed = 1.0 / sqrt(dot(position, position)), sqrt(dot(velocity, velocity))
     climb, turn_rate = abs(dot(position, velocity)) * per_radius, speed * per_radius
