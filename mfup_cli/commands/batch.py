@@ -41,11 +41,11 @@ def batch(
     Each run gives a result file and a row of DIR/batch.csv. One that fails does not stop the others, and
     one that is finished and unchanged is skipped.
     """
+    from mfup_cli.batch.processes import Processes
+    from mfup_cli.batch.runs import Finished, run_batch
+    from mfup_cli.batch.sweep import combinations, parse_sweep, planned_runs
     from mfup_cli.commands.ledger import Ledger
     from mfup_cli.numerics.parallel import worker_count
-    from mfup_cli.pipeline.batch import Finished, run_batch
-    from mfup_cli.pipeline.processes import Processes
-    from mfup_cli.pipeline.sweep import combinations, parse_sweep, planned_runs
 
     sweep, folder = parse_sweep(vary), Path(out_dir)
     table_path = folder / "batch.csv"

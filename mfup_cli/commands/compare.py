@@ -28,16 +28,13 @@ def compare(paths: tuple[str, ...], workers: int | None, as_json: bool) -> None:
     *results, reference_path = paths
     if not results:
         raise click.UsageError("Name a result and then its reference, such as heo.h5 heo-mc.h5.")
-    from mfup_cli.numerics.parallel import in_pieces
     from mfup_cli.pipeline.storage import load
 
     with working() as progress:
         progress("comparing", 0, len(results))
         reference, records = load(reference_path), []
-        for record in in_pieces(
-            lambda rows: _compared(results[rows.start], reference, reference_path), len(results), 1, workers
-        ):
-            records.append(record)
+        for path in results:
+            records.append(_compared(path, reference, reference_path, workers))
             progress("comparing", len(records), len(results))
     if as_json:
         terminal.print_json_list(records)
@@ -52,7 +49,9 @@ def compare(paths: tuple[str, ...], workers: int | None, as_json: bool) -> None:
         )
 
 
-def _compared(path: str, reference: "Result | Samples", reference_path: str) -> dict[str, Any]:
+def _compared(
+    path: str, reference: "Result | Samples", reference_path: str, workers: int | None
+) -> dict[str, Any]:
     from mfup_cli.pipeline.compare import compare_mixtures, compare_with_samples
     from mfup_cli.pipeline.result import Result
     from mfup_cli.pipeline.storage import open_stored
@@ -65,7 +64,7 @@ def _compared(path: str, reference: "Result | Samples", reference_path: str) -> 
         if isinstance(reference, Result):
             figures = asdict(compare_mixtures(result, reference))
         else:
-            figures = asdict(compare_with_samples(result, reference))
+            figures = asdict(compare_with_samples(result, reference, workers))
     about = {"element_set": result.scenario.element_set, "kernels": len(result.weights)}
     return {"result": path, "reference": reference_path} | about | figures
 

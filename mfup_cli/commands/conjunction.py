@@ -13,7 +13,7 @@ from mfup_cli.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
     from mfup_cli.conjunction.encounter import Encounter
-    from mfup_cli.pipeline.run import Progress
+    from mfup_cli.pipeline.propagation.run import Progress
 
 _SCENARIO_SUFFIXES = (".yaml", ".yml", ".opm", ".omm", ".tle")
 

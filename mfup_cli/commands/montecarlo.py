@@ -36,11 +36,11 @@ def montecarlo(
 
     A run that is stopped goes on where it was when the same command is given again.
     """
+    from mfup_cli.batch.executors import Here
+    from mfup_cli.batch.sampling import SamplingRun, sample_to_file
     from mfup_cli.commands.summary import print_samples
     from mfup_cli.formats.states_csv import read_states
-    from mfup_cli.pipeline.executors import Here
     from mfup_cli.pipeline.montecarlo import Sampler, chunk_count
-    from mfup_cli.pipeline.sampling import SamplingRun, sample_to_file
     from mfup_cli.pipeline.storage import StoredSamples, open_stored
     from mfup_cli.scenario.keys import located
     from mfup_cli.scenario.load import load_scenario

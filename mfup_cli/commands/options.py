@@ -12,7 +12,7 @@ from mfup_cli.commands import terminal
 from mfup_cli.errors import InputError
 
 if TYPE_CHECKING:
-    from mfup_cli.pipeline.executors import Pool
+    from mfup_cli.batch.executors import Pool
 
 OUTPUTS = Path("outputs")
 MAX_WORKERS = 1024
@@ -70,7 +70,7 @@ def output_option(metavar: str, help: str, required: bool = False) -> Callable[[
 def cluster(address: str) -> "Pool":
     import logging
 
-    from mfup_cli.pipeline.cluster import Cluster
+    from mfup_cli.batch.cluster import Cluster
 
     logging.disable()  # Dask logs pages of tracebacks where we give one line
     return Cluster(address, terminal.warn)

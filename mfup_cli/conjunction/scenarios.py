@@ -15,7 +15,7 @@ from mfup_cli.conjunction.track import Track
 from mfup_cli.errors import InputError
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.pipeline.propagate import propagate
-from mfup_cli.pipeline.run import Progress
+from mfup_cli.pipeline.propagation.run import Progress
 from mfup_cli.scenario.model import Scenario
 
 # An approach is close within this distance, or within this many position sigmas.

@@ -36,13 +36,11 @@ def compiled(function: Function) -> Function:
 
 
 def generic(function: Function) -> Function:
-    """An ordinary Python function that compiled code can call too. There it may not allocate."""
+    """An ordinary Python function that compiled code can call too. There it may not allocate.
+
+    It is always inlined: a call could bind to a copy with other rounding in the run that compiles it.
+    """
     return cast(Function, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
-
-
-def outlined(function: Function) -> Function:
-    """Like `generic`, for a large function: compiled once, not copied into each caller."""
-    return cast(Function, register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
 @contextmanager

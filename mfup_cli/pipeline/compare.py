@@ -1,20 +1,22 @@
 """A result against Monte Carlo samples, or against another result."""
 
 from dataclasses import asdict, dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from mfup_cli.errors import InputError
 from mfup_cli.mixture.density import log_overlap
 from mfup_cli.mixture.gaussians import parts_in
-from mfup_cli.numerics.arrays import Floats
+from mfup_cli.numerics.arrays import Floats, Ints
+from mfup_cli.numerics.parallel import in_pieces
 from mfup_cli.pipeline.divergence import NoDensity, density_note, exact_log_density, joint_points
 from mfup_cli.pipeline.initial import InitialGaussian
 from mfup_cli.pipeline.montecarlo import Samples
 from mfup_cli.pipeline.result import Result
 from mfup_cli.scenario.model import Scenario
 
-_ROWS_AT_ONCE = 65536
+_ROWS_AT_ONCE = 32768
 
 
 @dataclass(frozen=True)
@@ -43,59 +45,64 @@ class MixtureComparison:
     warnings: list[str] = field(default_factory=list)
 
 
-def compare_with_samples(result: Result, samples: Samples) -> SampleComparison:
+class _Piece(NamedTuple):
+    squares: Floats  # (7,): summed over the samples, for each coordinate and for the position
+    strays: int
+    log_densities: Floats
+    log_ratios: Floats
+    no_density: str = ""
+
+
+def compare_with_samples(result: Result, samples: Samples, workers: int | None = None) -> SampleComparison:
     warnings = differences(result.scenario, samples.scenario, same_start=samples.seed is not None)
     if samples.initial_states.shape[1] != len(result.gaussian.mean):
         raise InputError("they have different uncertain coefficients: compute both from one scenario")
     alive = np.flatnonzero(~samples.reentered)
     if not len(alive):
         raise InputError("every sample re-entered, so there is nothing to compare: shorten the span")
-    notes = (
-        [f"{lost:,} samples re-entered and are left out"]
-        if (lost := len(samples.states) - len(alive))
-        else []
+    pieces = list(
+        in_pieces(lambda rows: _piece(result, samples, alive[rows]), len(alive), _ROWS_AT_ONCE, workers)
     )
 
-    squares, log_densities, log_ratios, strays = np.zeros(7), [], [], 0
-    no_density = (
-        "" if samples.seed is not None else "the states were given, not drawn, so densities say nothing"
+    notes = [pieces[0].no_density or density_note(result)]
+    if lost := len(samples.states) - len(alive):
+        notes.append(f"{lost:,} samples re-entered and are left out")
+    if strays := sum(piece.strays for piece in pieces):
+        warnings.append(f"{strays:,} states lie outside the initial distribution, where no polynomial holds")
+    rmse = np.sqrt(np.sum([piece.squares for piece in pieces], axis=0) / len(alive))
+    # The mixture is that of the survivors, whose density is the higher by their share.
+    log_ratios = np.concatenate([piece.log_ratios for piece in pieces]) - np.log1p(
+        -lost / len(samples.states)
     )
-    for rows in np.array_split(alive, -(-len(alive) // _ROWS_AT_ONCE)):
-        initial, finals = samples.initial_states[rows], samples.states[rows]
-        mapped, points = result.mapped(initial), joint_points(result, initial, finals)
-        squares[:6] += np.sum((result.elements.on_branch(points[:, :6], mapped[:, 5]) - mapped) ** 2, axis=0)
-        squares[6] += np.sum((result.elements.to_cartesian(mapped) - finals)[:, :3] ** 2)
-        strays += int(result.strays(initial).sum())
-        if samples.seed is not None and result.gaussian.variables:
-            log_densities.append(result.logpdf(points[:, :6]))
-        if not no_density:
-            try:
-                exact = exact_log_density(result, initial, finals, samples.log_volumes[rows])
-            except NoDensity as reason:
-                no_density = str(reason)
-                continue
-            joint = result.over_branches(result.joint, points) if points.shape[1] > 6 else log_densities[-1]
-            log_ratios.append(exact - np.log(len(alive) / len(samples.states)) - joint)
-    if strays:
-        warnings.append(
-            f"{strays:,} states lie outside the initial distribution, where the polynomials do not hold"
-        )
-
-    lam, lam_error = _mean_of_exponentials(np.concatenate(log_densities)) if log_densities else (None, None)
-    divergence, divergence_error = (None, None) if no_density else _mean(np.concatenate(log_ratios))
-    rmse = np.sqrt(squares / len(alive))
-    notes += [note for note in (no_density or density_note(result),) if note]
     return SampleComparison(
         len(alive),
         rmse[:6].tolist(),
         1000 * float(rmse[6]),
-        lam,
-        lam_error,
-        divergence,
-        divergence_error,
-        notes,
-        warnings,
+        *_mean_of_exponentials(np.concatenate([piece.log_densities for piece in pieces])),
+        *_mean(log_ratios),
+        notes=[note for note in notes if note],
+        warnings=warnings,
     )
+
+
+def _piece(result: Result, samples: Samples, rows: Ints) -> _Piece:
+    initial, finals = samples.initial_states[rows], samples.states[rows]
+    mapped, points = result.mapped(initial), joint_points(result, initial, finals)
+    squares = np.r_[
+        np.sum((result.elements.on_branch(points[:, :6], mapped[:, 5]) - mapped) ** 2, axis=0),
+        np.sum((result.elements.to_cartesian(mapped) - finals)[:, :3] ** 2),
+    ]
+    piece = _Piece(squares, int(result.strays(initial).sum()), np.zeros(0), np.zeros(0))
+    if samples.seed is None:
+        return piece._replace(no_density="the states were given, not drawn, so densities say nothing")
+    if result.gaussian.variables:
+        piece = piece._replace(log_densities=result.logpdf(points[:, :6]))
+    try:
+        exact = exact_log_density(result, initial, finals, samples.log_volumes[rows])
+    except NoDensity as reason:
+        return piece._replace(no_density=str(reason))
+    joint = result.over_branches(result.joint, points) if points.shape[1] > 6 else piece.log_densities
+    return piece._replace(log_ratios=exact - joint)
 
 
 def compare_mixtures(result: Result, reference: Result) -> MixtureComparison:
@@ -152,12 +159,12 @@ def _same_gaussian(a: InitialGaussian, b: InitialGaussian) -> bool:
 
 def _mean(values: Floats) -> tuple[float | None, float | None]:
     """The mean and its standard error, where they exist."""
-    if not np.isfinite(values).all():
+    if not len(values) or not np.isfinite(values).all():
         return None, None
     return float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values))) if len(values) > 1 else None
 
 
 def _mean_of_exponentials(logs: Floats) -> tuple[float | None, float | None]:
-    mean, error = _mean(np.exp(logs - logs.max()))
-    scale = float(np.exp(logs.max()))
+    peak = logs.max(initial=-np.inf)
+    (mean, error), scale = _mean(np.exp(logs - peak)), float(np.exp(peak))
     return None if mean is None else mean * scale, None if error is None else error * scale

@@ -14,15 +14,15 @@ from mfup_cli.errors import ComputationError
 from mfup_cli.mixture.kernels import Kernels
 from mfup_cli.mixture.splitting import Split
 from mfup_cli.numerics.arrays import Floats
-from mfup_cli.pipeline.assemble import assemble
-from mfup_cli.pipeline.by_loads import single_index, split_along_the_way, split_at_the_end
-from mfup_cli.pipeline.by_tolerance import split_to_tolerance
-from mfup_cli.pipeline.check import accuracy_of, fresh_truths
-from mfup_cli.pipeline.fitted import FittedModel
-from mfup_cli.pipeline.fitting import fit_corrections
-from mfup_cli.pipeline.goals import Goals, goals_at, shortfall_warning
+from mfup_cli.pipeline.propagation.assemble import assemble
+from mfup_cli.pipeline.propagation.by_loads import single_index, split_along_the_way, split_at_the_end
+from mfup_cli.pipeline.propagation.by_tolerance import split_to_tolerance
+from mfup_cli.pipeline.propagation.check import accuracy_of, fresh_truths
+from mfup_cli.pipeline.propagation.fitted import FittedModel
+from mfup_cli.pipeline.propagation.fitting import fit_corrections
+from mfup_cli.pipeline.propagation.goals import Goals, goals_at, shortfall_warning
+from mfup_cli.pipeline.propagation.run import Model, Progress, Run
 from mfup_cli.pipeline.result import Accuracy, Result
-from mfup_cli.pipeline.run import Model, Progress, Run
 from mfup_cli.scenario.model import Scenario
 
 MAX_RESULT_BYTES = 4e9

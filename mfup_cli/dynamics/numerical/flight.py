@@ -15,7 +15,7 @@ from mfup_cli.numerics import dop853
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.dop853 import FIFTH_ORDER_ERROR, NODES, STAGES, THIRD_ORDER_ERROR, WEIGHTS
 from mfup_cli.numerics.functions import Number, anywhere, filled, minimum, sqrt, where
-from mfup_cli.numerics.jit import compiled, generic, outlined
+from mfup_cli.numerics.jit import compiled, generic
 from mfup_cli.numerics.lanes import WIDTH, largest, load, store
 from mfup_cli.numerics.vectors import Vector, dot, minus, plus, plus_times, times
 
@@ -60,7 +60,7 @@ def fly(
     return True
 
 
-@outlined
+@generic
 def _fly_together(
     forces: Forces,
     sky: SkyTable,
@@ -100,7 +100,7 @@ def _fly_together(
     return True
 
 
-@outlined
+@generic
 def _try_step(
     forces: Forces,
     table: SkyTable,
@@ -181,7 +181,7 @@ def _weighted_slopes(memory: Floats, weights: Floats, count: int) -> tuple[Vecto
     return velocity, acceleration
 
 
-@outlined
+@generic
 def _fall_s(pole: Vector, path: tuple[Vector, ...], now_s: float, step_s: float) -> Number:
     """When each lane first sinks below the re-entry height within the step; infinite if it does not."""
     fraction = filled(path[0][0], np.inf)
@@ -191,7 +191,7 @@ def _fall_s(pole: Vector, path: tuple[Vector, ...], now_s: float, step_s: float)
     return where(fraction < np.inf, now_s + fraction * step_s, np.inf)
 
 
-@outlined
+@generic
 def _retire_fallen(memory: Floats, reentry_s: Floats) -> bool:
     """Note the re-entries, and let their lanes copy a survivor. False if there is none."""
     survivor = -1

@@ -13,7 +13,7 @@ from mfup_cli.dynamics.forces.atmosphere import CEILING_KM
 from mfup_cli.dynamics.forces.gravity import point_mass_gradient
 from mfup_cli.dynamics.numerical.accelerations import Forces, Surface, surface_forces
 from mfup_cli.numerics.functions import Number, filled, maximum, minimum, sqrt
-from mfup_cli.numerics.jit import generic, outlined
+from mfup_cli.numerics.jit import generic
 from mfup_cli.numerics.lanes import largest
 from mfup_cli.numerics.vectors import Vector, dot, minus, plus, plus_times, times
 
@@ -67,7 +67,7 @@ def on_path(path: tuple[Vector, ...], fraction: float) -> tuple[Vector, Vector]:
     return position, slope
 
 
-@outlined
+@generic
 def deviation(
     forces: Forces,
     cd: Number,

@@ -7,8 +7,8 @@ from mfup_cli.errors import ComputationError
 from mfup_cli.mixture.splitting import Split
 from mfup_cli.numerics.arrays import Bools, Floats
 from mfup_cli.numerics.functions import wrapped
+from mfup_cli.pipeline.propagation.run import Model, Run
 from mfup_cli.pipeline.result import Report, Result, mixture_of
-from mfup_cli.pipeline.run import Model, Run
 
 _NEGLIGIBLE_WEIGHT = 1e-6
 

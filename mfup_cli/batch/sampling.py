@@ -12,9 +12,9 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from mfup_cli.batch.executors import Pool, outcomes
 from mfup_cli.errors import InputError
 from mfup_cli.numerics.arrays import Floats
-from mfup_cli.pipeline.executors import Pool, outcomes
 from mfup_cli.pipeline.montecarlo import CHUNK, Sampler, Samples, chunk_count
 from mfup_cli.pipeline.storage import save_samples
 from mfup_cli.scenario.model import Scenario

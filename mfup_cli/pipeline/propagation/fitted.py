@@ -15,9 +15,9 @@ from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.functions import wrapped
 from mfup_cli.numerics.regression import Polynomial, fit_polynomial
 from mfup_cli.numerics.taylor import Taylor, side_by_side, transformed
-from mfup_cli.pipeline.goals import Goals
-from mfup_cli.pipeline.probes import frame_along
-from mfup_cli.pipeline.run import Model, Run
+from mfup_cli.pipeline.propagation.goals import Goals
+from mfup_cli.pipeline.propagation.probes import frame_along
+from mfup_cli.pipeline.propagation.run import Model, Run
 
 _DIVERGENCE_SHARE = 0.15  # of the goal; the rest is the kernels'
 _LEAST_WEIGHT = 1e-5  # keeps the fit tame in the far tails

@@ -12,7 +12,7 @@ from mfup_cli.mixture.loads import LoadsRule
 from mfup_cli.mixture.splitting import Rule, Split, split_until_done
 from mfup_cli.numerics.tape import composed
 from mfup_cli.numerics.taylor import Taylor
-from mfup_cli.pipeline.run import Model, Run
+from mfup_cli.pipeline.propagation.run import Model, Run
 
 
 def loads_rule(run: Run, inputs: ElementSet, outputs: ElementSet) -> LoadsRule:

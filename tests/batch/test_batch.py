@@ -20,9 +20,9 @@ from command_line import (
 )
 
 from mfup_cli import load
-from mfup_cli.pipeline.executors import Here, WorkerDied, outcomes
-from mfup_cli.pipeline.processes import Processes
-from mfup_cli.pipeline.sweep import parse_sweep, planned_runs
+from mfup_cli.batch.executors import Here, WorkerDied, outcomes
+from mfup_cli.batch.processes import Processes
+from mfup_cli.batch.sweep import parse_sweep, planned_runs
 
 BIRDS = Path(__file__).parents[1] / "data/orbits/birds.tle"
 
@@ -36,7 +36,7 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def in_this_process(monkeypatch):
     """Spares the start of a process where that is not what is tested."""
-    monkeypatch.setattr("mfup_cli.pipeline.processes.Processes", lambda _: Here())
+    monkeypatch.setattr("mfup_cli.batch.processes.Processes", lambda _: Here())
 
 
 def table(folder="outputs"):

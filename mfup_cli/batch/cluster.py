@@ -9,8 +9,8 @@ from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
+from mfup_cli.batch.executors import Pool, Value, WorkerDied
 from mfup_cli.errors import ComputationError, InputError
-from mfup_cli.pipeline.executors import Pool, Value, WorkerDied
 from mfup_cli.version import __version__
 
 CONNECT_S = 4

@@ -24,7 +24,7 @@ from command_line import (
     write_scenario,
 )
 
-from mfup_cli.pipeline.cluster import OtherVersion, _run_task
+from mfup_cli.batch.cluster import OtherVersion, _run_task
 
 distributed = pytest.importorskip("distributed")
 
@@ -162,7 +162,7 @@ def test_worker_of_another_version_is_refused(address):
 
 def test_scheduler_without_workers_and_then_lost(monkeypatch):
     with scheduler() as head:
-        monkeypatch.setattr("mfup_cli.pipeline.cluster.PATIENCE_S", 1)
+        monkeypatch.setattr("mfup_cli.batch.cluster.PATIENCE_S", 1)
         assert "start some" in mfup(f"{SAMPLES} --scheduler {head.address}", status=1).stderr
         with started(f"{BATCH} --scheduler {head.address}") as process:
             wait_until(lambda: "no workers" in process.stderr.readline(), process)

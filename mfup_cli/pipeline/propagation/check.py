@@ -7,9 +7,9 @@ import numpy as np
 from mfup_cli.mixture.gaussians import Mixture
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.pipeline.divergence import NoDensity, density_note, exact_log_density, joint_points
-from mfup_cli.pipeline.probes import draw_probes
+from mfup_cli.pipeline.propagation.probes import draw_probes
+from mfup_cli.pipeline.propagation.run import Run
 from mfup_cli.pipeline.result import Accuracy, Result
-from mfup_cli.pipeline.run import Run
 
 _TRAJECTORIES = 1024
 _SMALL_NATS = 0.02

@@ -8,10 +8,10 @@ import numpy as np
 
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.regression import REACH
-from mfup_cli.pipeline.fitted import FittedModel, Trajectories, fit, judged
-from mfup_cli.pipeline.goals import Goals
-from mfup_cli.pipeline.probes import draw_probes
-from mfup_cli.pipeline.run import Model, Run
+from mfup_cli.pipeline.propagation.fitted import FittedModel, Trajectories, fit, judged
+from mfup_cli.pipeline.propagation.goals import Goals
+from mfup_cli.pipeline.propagation.probes import draw_probes
+from mfup_cli.pipeline.propagation.run import Model, Run
 
 _BATCHES = (96, 128, 128, 144, 320, 576, 1024, 1536, 2048)  # whole lanes
 _SETBACKS = 3  # batches that bring no real gain, before a fit gives up

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mfup_cli.pipeline.propagation.run import Run
 from mfup_cli.pipeline.result import Result
-from mfup_cli.pipeline.run import Run
 from mfup_cli.scenario.model import Tolerance
 
 _FOR_A_FIT_UNDER_LOADS = Tolerance(divergence=0.01, position_m=None, max_kernels=1)

@@ -9,13 +9,13 @@ from mfup_cli.mixture.bending import BendingRule
 from mfup_cli.mixture.kernels import Kernels
 from mfup_cli.mixture.splitting import Split, split_until_done
 from mfup_cli.numerics.taylor import Taylor, side_by_side
-from mfup_cli.pipeline.assemble import assemble
-from mfup_cli.pipeline.check import Truth, accuracy_of
-from mfup_cli.pipeline.fitted import FittedModel
-from mfup_cli.pipeline.goals import Goals
-from mfup_cli.pipeline.probes import draw_probes
+from mfup_cli.pipeline.propagation.assemble import assemble
+from mfup_cli.pipeline.propagation.check import Truth, accuracy_of
+from mfup_cli.pipeline.propagation.fitted import FittedModel
+from mfup_cli.pipeline.propagation.goals import Goals
+from mfup_cli.pipeline.propagation.probes import draw_probes
+from mfup_cli.pipeline.propagation.run import Model, Run
 from mfup_cli.pipeline.result import Result
-from mfup_cli.pipeline.run import Model, Run
 
 _ATTEMPTS = 7
 # Shares of the goals. The rest is for the estimates' noise.

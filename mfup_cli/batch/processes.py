@@ -15,7 +15,7 @@ from functools import partial
 from queue import SimpleQueue
 from typing import Any
 
-from mfup_cli.pipeline.executors import Pool, Value, WorkerDied
+from mfup_cli.batch.executors import Pool, Value, WorkerDied
 
 _TRIES = 2
 

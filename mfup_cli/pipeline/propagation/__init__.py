@@ -1,0 +1,1 @@
+"""The stages of `propagate`: fit, split, assemble and check."""
