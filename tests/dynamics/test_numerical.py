@@ -42,7 +42,7 @@ def forces_up_to(rung):
 
 
 def default_model(epoch, times_s, forces, state):
-    return NumericalModel(epoch, times_s, forces, tolerances_for(np.asarray(state), times_s[-1], MU))
+    return NumericalModel(epoch, times_s, forces, tolerances_for(np.asarray(state), times_s[-1], forces))
 
 
 def paper_model(name, rung=None):

@@ -9,6 +9,7 @@ import numpy as np
 from mfup_cli.astro.elements import orbit_shape
 from mfup_cli.astro.time import Epoch
 from mfup_cli.dynamics.force_model import ForceModel
+from mfup_cli.dynamics.forces.gravity import degree_felt
 from mfup_cli.dynamics.numerical.accelerations import forces_of
 from mfup_cli.dynamics.numerical.flight import MEMORY_ROWS, Tolerances, fly
 from mfup_cli.dynamics.numerical.sky import CHANNELS, tabulate_sky
@@ -21,14 +22,17 @@ FINE = Tolerances(step=2e-13, kink_km=3e-9)  # serves any span
 
 
 def tolerances_for(
-    state_gcrf: Floats, duration_s: float, mu_km3_s2: float, fineness: float = 1.0
+    state_gcrf: Floats, duration_s: float, model: ForceModel, fineness: float = 1.0
 ) -> Tolerances:
     """For errors of millimetres over a few revolutions, and centimetres over days; `fineness` scales both.
 
-    A step's error in energy grows into one along the track, in all as the square of the revolutions.
+    A step's error in energy grows into one along the track: in all, as the size of the orbit times the
+    square of the revolutions. And the step's own estimate sees less of its error the finer the field is.
     """
-    revolutions = max(abs(duration_s) / orbit_shape(state_gcrf, mu_km3_s2).period_s, 2.0)
-    step = max(4e-11 / revolutions**2, FINE.step)
+    shape = orbit_shape(state_gcrf, model.mu_km3_s2)
+    revolutions = max(abs(duration_s) / shape.period_s, 2.0)
+    step = max(4e-11 / revolutions**2, FINE.step) * 35_000 / min(shape.a_km, 70_000)
+    step *= (8 / max(degree_felt(model.gravity_degree, shape.perigee_km), 8)) ** 1.5
     return Tolerances(float(max(step * fineness, 1e-15)), FINE.kink_km * fineness)
 
 
