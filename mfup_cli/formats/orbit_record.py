@@ -48,6 +48,8 @@ class OrbitRecord:
     cr_area_over_mass_m2_kg: float | None = None
     manoeuvres: tuple[Manoeuvre, ...] = ()
     warnings: tuple[str, ...] = ()
+    # Warnings of unused variances, each with the `uncertainty` key that answers it.
+    unused_variances: tuple[tuple[str, str], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,14 +54,19 @@ def resolve_forces(
     return model
 
 
-def resolve_sigmas(keys: ScenarioKeys, forces: ForceModel, warnings: list[str]) -> tuple[float, float]:
+def resolve_sigmas(
+    keys: ScenarioKeys, record: OrbitRecord | None, forces: ForceModel, warnings: list[str]
+) -> tuple[float, float]:
     """The standard deviations of Cd and Cr, zero where the force is off."""
+    unused = dict(record.unused_variances if record else ())
     sigmas = []
     for key, force, area_m2_kg, coefficient in (
         ("sigma_cd_percent", "drag", forces.drag_area_m2_kg, forces.cd),
         ("sigma_cr_percent", "radiation pressure", forces.srp_area_m2_kg, forces.cr),
     ):
         percent = getattr(keys.uncertainty, key)
+        if key in unused and area_m2_kg and key not in keys.uncertainty.model_fields_set:
+            warnings.append(unused[key])
         if percent and not area_m2_kg:
             warnings.append(f"uncertainty.{key}: changes nothing, since {force} is off")
         elif percent > _NEGATIVE_WITHIN_3_SIGMA_PERCENT:

@@ -25,7 +25,7 @@ def resolve(source: Source, record: OrbitRecord | None, notices: list[str]) -> S
     times_s = resolve_times(keys, start.epoch, float(shape.period_s), warnings)
     check_no_manoeuvre(record.manoeuvres if record else (), start.epoch, times_s[-1])
     forces = resolve_forces(keys, record, _height_km(shape.perigee_km), warnings)
-    sigma_cd, sigma_cr = resolve_sigmas(keys, forces, warnings)
+    sigma_cd, sigma_cr = resolve_sigmas(keys, record, forces, warnings)
     regime = _regime(keys.regime, shape, warnings)
     model, integrate_in, correction = resolve_models(keys, warnings)
     loads, tolerance = resolve_splitting(source, regime)

@@ -44,6 +44,22 @@ def test_a_tle_gives_the_state_of_sgp4_at_the_scenarios_epoch(load, epoch, minut
     assert ["SGP4 has carried" in warning for warning in scenario.warnings] == [True] * bool(minutes)
 
 
+@pytest.mark.parametrize(
+    ("overrides", "advised"),
+    [
+        ({}, ["sigma_cd_percent: 20", "sigma_cr_percent: 10"]),
+        ({"uncertainty.sigma_cd_percent": 20}, ["sigma_cr_percent: 10"]),
+        ({"uncertainty.sigma_cr_percent": 0}, ["sigma_cd_percent: 20"]),
+        ({"forces.drag": "none", "forces.srp": False}, []),
+    ],
+)
+def test_a_cdms_unused_variances_are_told_until_the_scenario_answers(load, overrides, advised):
+    cdm = (Path(__file__).parents[1] / "data/orbits/heron.cdm").read_text()
+    name = written("rows.cdm", cdm, "CDRG_DRG = 2.025e-5", "CSRP_SRP = 4.41e-6")
+    warnings = load(name, SPAN | {"state.object": 2} | overrides).warnings
+    assert [text.split("uncertainty.")[1][:20] for text in warnings if "row is not used" in text] == advised
+
+
 def test_a_tle_may_be_set_on_the_command_line(load):
     overrides = dict([parse_override("state.tle=" + "\n".join(tle(99905)))])
     assert load("tle.yaml", overrides).object_name is None

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 from mfup_cli.errors import InputError
@@ -27,9 +28,11 @@ def cdm_records(message: Message) -> list[OrbitRecord | InputError]:
     records: list[OrbitRecord | InputError] = []
     for part in parts:
         try:
-            _warn_of_unused_rows(part)
+            if part.optional_number("CTHR_THR", "m**2/s**4"):
+                part.warn("CTHR_THR", "the covariance's thrust row is not used")
+            unused = tuple(_unused_variances(part))
             spacecraft = blocks.spacecraft(part, _SPACECRAFT_KEYS)
-            records.append(replace(_record(head, part), **spacecraft))
+            records.append(replace(_record(head, part), unused_variances=unused, **spacecraft))
         except InputError as error:
             records.append(error)
     return records
@@ -82,19 +85,15 @@ def _record(head: Message, part: Message) -> OrbitRecord:
     )
 
 
-def _warn_of_unused_rows(part: Message) -> None:
-    if part.optional_number("CTHR_THR", "m**2/s**4"):
-        part.warn("CTHR_THR", "the covariance's thrust row is not used")
+def _unused_variances(part: Message) -> Iterator[tuple[str, str]]:
     for key, force, symbol in (("CDRG_DRG", "drag", "cd"), ("CSRP_SRP", "radiation pressure", "cr")):
         if variance := part.optional_number(key, "m**4/kg**2"):
-            advice = ""
+            setting, advice = f"sigma_{symbol}_percent", ""
             coefficient = part.optional_number(f"{symbol.upper()}_AREA_OVER_MASS", "m**2/kg")
             if coefficient and coefficient > 0 and variance > 0:
                 percent = 100 * math.sqrt(variance) / coefficient
-                advice = (
-                    f"; uncertainty.sigma_{symbol}_percent: {percent:.3g} gives its variance, uncorrelated"
-                )
-            part.warn(key, f"the covariance's {force} row is not used{advice}")
+                advice = f"; uncertainty.{setting}: {percent:.3g} gives its variance, uncorrelated"
+            yield setting, f"{part.place(key)}: {key}: the covariance's {force} row is not used{advice}"
 
 
 def _hard_body_radius_m(message: Message) -> float | None:
