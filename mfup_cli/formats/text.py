@@ -29,7 +29,8 @@ _NOT_TEXT = {
 _SAMPLE = 4096
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)")
-_PASTED_MARKUP = re.compile(r"^```\w* *$|\x1b\[[0-9;]*m", re.MULTILINE)  # code fences and terminal colours
+_FENCE = r'^[ \t]*(?:`{3,}|~{3,}) ?[\w{}.]*(?: \w+="[^"\n]*")*[ \t]*$'  # Markdown's, with language and title
+_PASTED_MARKUP = re.compile(_FENCE + r"|\x1b\[[0-9;]*m", re.MULTILINE)  # and terminal colours
 _LOOKALIKES = (
     (re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]"), " "),
     (re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]"), ""),
@@ -58,7 +59,7 @@ def plain_text(text: str) -> str:
     """Undo what word processors, web pages and terminals do to plain text."""
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if "```" in text or "\x1b" in text:
+    if "```" in text or "~~~" in text or "\x1b" in text:
         text = _PASTED_MARKUP.sub("", text)
     if not text.isascii():
         for pattern, plain in _LOOKALIKES:

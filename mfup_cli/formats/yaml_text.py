@@ -27,13 +27,14 @@ _KNOWN_TAGS = {None, "!", *(_TAG + kind for kind in ("str", "int", "float", "boo
 _INDENT = re.compile(r"^[ \t]+", re.MULTILINE)
 _SYNTAX_MENDS = {
     "mapping values are not allowed": "check the indentation, and that each key ends in a colon and a space",
-    "expected ':'": "write 'key: value', with a space after the colon",
+    "expected ':'": "write 'key: value', with a space after the colon, or put # before a remark",
+    "<document start>": "remove the text above the first key, or check the indentation",
     "expected ',' or": "close the bracket, and put commas between its values",
     "nesting depth": f"keep within the limit of {MAX_DEPTH} levels",
     "escape": "put a path with backslashes in single quotes",
     "hexdecimal": "put a path with backslashes in single quotes",
     "end of stream": "close the quotation mark",
-    "cannot start any token": "put the value in quotes",
+    "cannot start any token": "remove any backticks of Markdown, or put the value in quotes",
 }
 
 _Loader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -186,6 +187,8 @@ class _Builder:
 class _Dumper(_BaseDumper):
     def represent_text(self, text: str) -> Any:
         style = "|" if "\n" in text else None if isinstance(_scalar(text), str) else "'"
+        if plain_text(text) != text:  # only escapes keep it from being tidied when read
+            style = '"'
         return self.represent_scalar(_TAG + "str", text, style)
 
 

@@ -45,6 +45,9 @@ def test_scalars(text, value):
         "a:\n  b: 1\n\tc: [2]\n",
         "a:\n    b: 1\n\tc: [2]\n",
         "---\na: {b: 1, c: [2]}\n---\n",
+        "``` yaml\na: {b: 1, c: [2]}\n```\t\n",
+        "~~~yaml\na: {b: 1, c: [2]}\n~~~\n",
+        '  ````yaml title="my orbit"\n  a: {b: 1, c: [2]}\n  ````\n',
     ],
 )
 def test_layouts(text):
@@ -65,6 +68,9 @@ def test_aliases_are_copies_and_merge():
         ("a: 1\nb: [1, 2\nc: 3\n", "line 2: .*close the bracket"),
         ("a: 'x\nb: 1\n", "line 1: .*close the quotation"),
         ("a: 1\nb:2\nc: 3", "line 2: .*space after the colon"),
+        ("```a: 1\nb: 2```", "line 1: .*backticks"),
+        ("Try this\n```yaml\n# orbit\na: 1\n```", "remove the text above"),
+        ("```yaml\na: 1\n```\nThanks!\n", "line 4: .*# before a remark"),
         ("a: 1\n b: 2", "line 2: .*indentation"),
         ('file: "C:\\data\\sat.opm"', "single quotes"),
         ("a: 1\n---\na: 2", "line 3: a second document"),

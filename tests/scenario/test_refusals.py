@@ -80,7 +80,7 @@ def cartesian(x_km, vy_km_s):
         ({"taylor.order": 5}, "taylor.order", "4 or less"),
         ({"correction": "tle", "taylor.model": "secular"}, "correction", "taylor.model: sgp4"),
         ({"tolerance.divergence": 0.1}, "tolerance", "loads=null"),
-        ({"loads": None, "tolerance.max_kernels": 1e9}, "max_kernels", "1000000 or less"),
+        ({"loads": None, "tolerance.max_kernels": 1e9}, "max_kernels", "500000 or less"),
         ({"loads": None, "tolerance.position_m": 0}, "position_m", "above 0"),
         ({"loads.library": "none.yaml"}, "loads.library", "no such file"),
         ({"state.keplerian.i_deg": 180, "element_set": "modified-true"}, "180", "element_set: cartesian"),
