@@ -10,6 +10,8 @@ from mfup_cli.astro.elements import ElementSet
 from mfup_cli.numerics.arrays import Floats, Ints
 from mfup_cli.numerics.taylor import Taylor
 
+_SLICE_SIGMA = 0.6  # in slices; their sum then ripples by 2 exp(−2π² · 0.6²), or 0.2%
+
 
 @dataclass(frozen=True, eq=False)
 class Cloud:
@@ -36,25 +38,24 @@ class Cloud:
     def period_s(self) -> float:
         return float(2 * np.pi * self.weights.sum() / (self.weights @ self.means[:, 0]))
 
-    def part(self, kernels: Ints) -> "Cloud":
-        """These kernels alone, with the weights that they have in the whole."""
-        return replace(
-            self, weights=self.weights[kernels], means=self.means[kernels], axes=self.axes[kernels]
-        )
-
     def merged(self, most: int = 1) -> "Cloud":
-        """At most so many kernels: each has the weight, mean and covariance of one slice of longitude."""
+        """At most so many kernels: each has the weight, mean and covariance of one slice of longitude.
+
+        The slices overlap as Gaussians do. Sharp ones would leave ripples in the density.
+        """
         if len(self.weights) <= most:
             return self
         longitudes = self.means[:, 5]
-        slices = np.digitize(longitudes, np.linspace(longitudes.min(), longitudes.max(), most + 1)[1:-1])
-        shares = (slices == np.unique(slices[self.weights > 0])[:, None]) * self.weights
+        places = (most - 1) * (longitudes - longitudes.min()) / (np.ptp(longitudes) or 1.0)
+        shares = np.exp(-0.5 * ((places - np.arange(most)[:, None]) / _SLICE_SIGMA) ** 2)
+        shares *= self.weights / shares.sum(axis=0)
+        shares = shares[shares.sum(axis=1) > 0]
         weights = shares.sum(axis=1)
         shares /= weights[:, None]
         means = shares @ self.means
-        offsets = self.means - means[shares.argmax(axis=0)]
-        spread = np.concatenate([self.axes, offsets[:, :, None]], axis=2)
-        covariances = np.tensordot(shares, spread @ spread.swapaxes(1, 2), axes=1)
+        offsets = self.means - means[:, None]
+        covariances = np.tensordot(shares, self.axes @ self.axes.swapaxes(1, 2), axes=1)
+        covariances += offsets.swapaxes(1, 2) @ (shares[:, :, None] * offsets)
         return replace(self, weights=weights, means=means, axes=square_root(covariances))
 
     def mean_states(self, times_s: Floats) -> Floats:

@@ -12,7 +12,8 @@ from mfup_cli.numerics.arrays import Bools, Floats, Ints
 
 _NODES_PER_CELL = 5
 _PAIRS_AT_ONCE, _NODES_AT_ONCE = 64, 2048
-_MERGED_KERNELS = 64
+_SLICES = (1, 5, 24)
+_SETTLED, _NO_RISK = 3e-3, 1e-16  # two probabilities agree within this share, or this much
 _NEGLIGIBLE = 1e-4  # the share of the probability that the kernels left out may hold together
 
 
@@ -28,9 +29,24 @@ class Entries:
 
 
 def entries(clouds: Clouds, window_s: tuple[float, float], radius_km: float) -> Entries:
+    """With no more kernels than this encounter can tell apart.
+
+    Where a few slices of each cloud give what one Gaussian does, the bend does not show from here.
+    """
+    before = np.inf
+    for most in _SLICES:
+        found = of_all_pairs((clouds[0].merged(most), clouds[1].merged(most)), window_s, radius_km)
+        total = found.probabilities.sum()
+        if abs(total - before) <= _SETTLED * total + _NO_RISK or all(len(c.weights) <= most for c in clouds):
+            break
+        before = total
+    return found
+
+
+def of_all_pairs(clouds: Clouds, window_s: tuple[float, float], radius_km: float) -> Entries:
     """For all pairs of kernels that can matter."""
     counts = [len(cloud.weights) for cloud in clouds]
-    if min(counts) == 1:
+    if min(counts) == 1 or counts[0] * counts[1] <= _PAIRS_AT_ONCE:
         return _integrate(clouds, _every_pair(clouds, window_s), radius_km)[0]
     # Each kernel first meets the other object as one Gaussian. That tells whether it matters, and when.
     (first, starts1, ends1), (second, starts2, ends2) = (
@@ -39,10 +55,6 @@ def entries(clouds: Clouds, window_s: tuple[float, float], radius_km: float) -> 
     )
     starts, ends = np.maximum.outer(starts1, starts2), np.minimum.outer(ends1, ends2)
     i, j = np.nonzero(starts < ends)
-    if len(i) > _MERGED_KERNELS**2 and max(counts) > _MERGED_KERNELS:
-        # So many pairs meet only where the kernels overlap widely, and there merging loses little.
-        few = clouds[0].part(first).merged(_MERGED_KERNELS), clouds[1].part(second).merged(_MERGED_KERNELS)
-        return entries(few, window_s, radius_km)
     cells = Cells(np.column_stack([first[i], second[j]]), starts[i, j], ends[i, j])
     return _integrate(clouds, cells[np.argsort(i + j, kind="stable")], radius_km)[0]
 

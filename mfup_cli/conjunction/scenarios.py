@@ -11,6 +11,7 @@ from mfup_cli.astro.time import Epoch
 from mfup_cli.conjunction.approach import SAMPLES_PER_PERIOD, separation_km, turning_points
 from mfup_cli.conjunction.cloud import Cloud, square_root
 from mfup_cli.conjunction.encounter import Encounter, Leg, assess, check_radius
+from mfup_cli.conjunction.search import may_touch
 from mfup_cli.conjunction.track import Track
 from mfup_cli.errors import InputError
 from mfup_cli.numerics.arrays import Floats
@@ -18,11 +19,12 @@ from mfup_cli.pipeline.propagate import propagate
 from mfup_cli.pipeline.propagation.run import Progress
 from mfup_cli.scenario.model import Scenario
 
-# An approach is close within this distance, or within this many position sigmas.
-_CLOSE_KM, _CLOSE_SIGMAS = 10.0, 10.0
+_CLOSE_KM = 10.0  # an approach within this distance is listed, whatever its risk
+_SAFE_SIGMAS = 8.0  # a Gaussian holds 1e-15 beyond this
 _LEGS_PER_PERIOD = 4  # between the pipeline's results, a cloud's shape follows two-body motion
 _MAX_SAMPLES, _MAX_LEGS = 400_000, 2000
-_MAX_KERNELS = 1000
+# A tolerance asks for the density in six dimensions. An encounter sees far less, and merges the kernels.
+_MAX_KERNELS = 200
 _INSIDE_S = 1e-3  # the pipeline needs a span, so no result lies at the very start
 
 
@@ -94,24 +96,31 @@ def _approaches(
     knots_s = np.union1d(times_s, minima_s)
     apart_km = separation_km(relative, knots_s)
     spread_km = np.interp(knots_s, times_s, np.hypot(tracks[0].spread_km, tracks[1].spread_km))
-    at_risk = apart_km < radius_km + _CLOSE_SIGMAS * spread_km
-    close = at_risk | (apart_km <= max(_CLOSE_KM, apart_km.min()))
+    in_reach = apart_km < radius_km + _SAFE_SIGMAS * spread_km
 
     def between(start_s: float, end_s: float) -> slice:
         return slice(np.searchsorted(knots_s, start_s), np.searchsorted(knots_s, end_s, "right"))
 
+    def at_risk(start_s: float, origin_s: float, end_s: float) -> bool:
+        """Most passes within reach along the track are far apart in height, and need no propagation."""
+        if not (start_s < end_s and in_reach[between(start_s, end_s)].any()):
+            return False
+        first, second = (track.envelope(origin_s) for track in tracks)
+        if first is None or second is None:
+            return True
+        return may_touch((first, second), (start_s - origin_s, end_s - origin_s), radius_km, _SAFE_SIGMAS)
+
     for start_s, end_s in pairwise(np.union1d(times_s[[0, -1]], maxima_s)):
         rows = between(start_s, end_s)
-        if not close[rows].any():
-            continue
         tca_s = float(knots_s[rows][apart_km[rows].argmin()])
-        legs_s = []
+        legs_s = {}
         for n in range(round((start_s - tca_s) / leg_s), round((end_s - tca_s) / leg_s) + 1):
             middle_s = tca_s + n * leg_s
-            first_s, last_s = max(middle_s - leg_s / 2, start_s), min(middle_s + leg_s / 2, end_s)
-            if n == 0 or (first_s < last_s and at_risk[between(first_s, last_s)].any()):
-                legs_s.append((first_s, float(np.clip(middle_s, _INSIDE_S, times_s[-1] - _INSIDE_S)), last_s))
-        yield _Approach(tca_s, legs_s)
+            origin_s = float(np.clip(middle_s, _INSIDE_S, times_s[-1] - _INSIDE_S))
+            legs_s[n] = max(middle_s - leg_s / 2, start_s), origin_s, min(middle_s + leg_s / 2, end_s)
+        risky = {n for n, leg in legs_s.items() if at_risk(*leg)}
+        if risky or apart_km[rows].min() <= max(_CLOSE_KM, apart_km.min()):
+            yield _Approach(tca_s, [legs_s[n] for n in sorted(risky | {0})])
 
 
 def _clouds(
@@ -121,16 +130,14 @@ def _clouds(
     scenario = replace(
         track.scenario, output_times_s=track.own_times(origins_s), element_set=track.elements.name
     )
+    if scenario.tolerance and scenario.tolerance.max_kernels > _MAX_KERNELS:
+        scenario = replace(scenario, tolerance=replace(scenario.tolerance, max_kernels=_MAX_KERNELS))
     result = propagate(scenario, workers=workers, progress=progress)
     clouds = {
         origin_s: Cloud(
             track.elements, now.weights, now.means, square_root(now.covariances), track.drift(origin_s)
-        ).merged(_MAX_KERNELS)
+        )
         for origin_s, now in zip(origins_s.tolist(), [*result.history, result][track.flown], strict=True)
     }
     own = [warning for warning in result.report.warnings if warning not in scenario.warnings]
-    if (kernels := max(len(now.weights) for now in [*result.history, result])) > _MAX_KERNELS:
-        own.append(
-            f"its {kernels:,} kernels were merged into {_MAX_KERNELS:,}, which blurs the cloud a little"
-        )
     return clouds, [f"{scenario.name}: {warning}" for warning in own]

@@ -90,6 +90,15 @@ def cells_that_matter(
     return Cells.joined(finished)[keep].divided(np.concatenate(travels)[keep] / _CELL_SIGMAS), best
 
 
+def may_touch(clouds: Clouds, window_s: tuple[float, float], radius_km: float, sigmas: float) -> bool:
+    """False if two single Gaussians surely stay this many sigmas apart."""
+    whole = Cells(np.zeros((1, 2), dtype=int), np.array(window_s[:1]), np.array(window_s[1:]))
+    try:
+        return len(cells_that_matter(clouds, whole, radius_km, sigmas**2 - _MARGIN)[0]) > 0
+    except ComputationError:
+        return True
+
+
 def _screened(clouds: Clouds, cells: Cells, radius_km: float, best: float) -> Cells:
     """The same search by the rough distance, which holds however far apart the objects are.
 
