@@ -183,6 +183,11 @@ def _doubts(
             f"the risk lasts {last - first:.0f} s, long enough for the objects to touch twice, which counts "
             "twice: the probability is an upper bound"
         )
+    if (unsettled := sum(each.unsettled for each in found)) > _DOUBTFUL * total:
+        yield (
+            f"the mixtures are too intricate to resolve: the probability may be off by {unsettled:.0e}; "
+            "start from orbits nearer to the encounter"
+        )
     if part.probabilities.any():
         peak = part.probabilities.argmax()
         error = curvature_error(part.clouds, part.pairs[peak], part.times_s[peak], radius_km)

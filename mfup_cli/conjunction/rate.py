@@ -1,6 +1,6 @@
 """The collision rate of two mixtures, integrated over time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mfup_cli.numerics.arrays import Bools, Floats, Ints
 
 _NODES_PER_CELL = 5
 _PAIRS_AT_ONCE, _NODES_AT_ONCE = 64, 2048
-_SLICES = (1, 5, 24)
+_SLICES = (1, 5, 16, 40)
 _SETTLED, _NO_RISK = 3e-3, 1e-16  # two probabilities agree within this share, or this much
 _NEGLIGIBLE = 1e-4  # the share of the probability that the kernels left out may hold together
 
@@ -26,6 +26,7 @@ class Entries:
     times_s: Floats
     probabilities: Floats
     trusted: Bools
+    unsettled: float = 0.0  # what the last, finest slicing of the clouds still changed
 
 
 def entries(clouds: Clouds, window_s: tuple[float, float], radius_km: float) -> Entries:
@@ -37,10 +38,10 @@ def entries(clouds: Clouds, window_s: tuple[float, float], radius_km: float) -> 
     for most in _SLICES:
         found = of_all_pairs((clouds[0].merged(most), clouds[1].merged(most)), window_s, radius_km)
         total = found.probabilities.sum()
-        if abs(total - before) <= _SETTLED * total + _NO_RISK or all(len(c.weights) <= most for c in clouds):
-            break
-        before = total
-    return found
+        change, before = abs(total - before), total
+        if change <= _SETTLED * total + _NO_RISK or all(len(cloud.weights) <= most for cloud in clouds):
+            return found
+    return replace(found, unsettled=change)
 
 
 def of_all_pairs(clouds: Clouds, window_s: tuple[float, float], radius_km: float) -> Entries:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from mfup_cli.conjunction.encounter import Leg, assess
 from mfup_cli.conjunction.message import assess_message
 from mfup_cli.conjunction.rate import entries
 from mfup_cli.mixture.library_design import design_library
@@ -81,6 +82,20 @@ def test_splitting_the_gaussians_into_mixtures_keeps_the_probability(crossing, t
 
     found = entries(tuple(map(split, encounter.clouds)), (-1400, 1400), encounter.hbr_m / 1000)
     assert found.probabilities.sum() == pytest.approx(encounter.pc, rel=5e-3)
+
+
+@pytest.mark.parametrize(("bend", "warned"), [(0.01, False), (5, True)])
+def test_a_mixture_that_slices_cannot_resolve_is_warned_of(bend, warned, crossing, tmp_path):
+    encounter = assess_message(crossing(*CASES["fast"][0]).write(tmp_path / "a.cdm"))
+    cloud, other = encounter.clouds
+    # A string of beads along the track, bent into a parabola in height.
+    means = np.repeat(cloud.means, 60, axis=0)
+    sigmas = np.linalg.norm(cloud.axes[0], axis=1)
+    means[:, 5] += np.linspace(-30, 30, 60) * sigmas[5]
+    means[:, 0] += bend * sigmas[0] * np.linspace(-30, 30, 60) ** 2
+    beads = replace(cloud, weights=np.full(60, 1 / 60), means=means, axes=np.repeat(cloud.axes, 60, axis=0))
+    found = assess("", ("", ""), encounter.tca, 0.0, [Leg((beads, other), (-100, 100))], encounter.hbr_m)
+    assert any("too intricate" in warning for warning in found.warnings) == warned
 
 
 def test_curvature_that_the_expansion_misses_is_warned_of(crossing, tmp_path):
