@@ -7,7 +7,9 @@ import numpy as np
 from mfup_cli.numerics.arrays import Floats, Ints
 from mfup_cli.numerics.functions import anywhere, exp, filled, maximum, sqrt, where
 from mfup_cli.numerics.jit import compiled
-from mfup_cli.numerics.lanes import WIDTH, aligned_rows, load, store
+from mfup_cli.numerics.lanes import WIDE, aligned_rows, row_access
+
+load, store = row_access(WIDE)
 
 _NEGLIGIBLE = 37.0  # a term this many e-folds below the largest is lost in rounding
 
@@ -26,14 +28,14 @@ def log_mixture(weights: Floats, means: Floats, covariances: Floats, points: Flo
     # In order along the first coordinate, neighbouring points can pass over the same kernels.
     kernel_order, point_order = np.argsort(means[:, 0]), np.argsort(points[:, 0])
     means, blocks = means[kernel_order], _in_lanes(points[point_order])
-    results = np.empty((len(blocks), 3, WIDTH))
+    results = np.empty((len(blocks), 3, WIDE))
     _sum_kernels(
         peaks[kernel_order],
         means,
         np.ascontiguousarray(np.linalg.inv(roots)[kernel_order]),
-        np.searchsorted(means[:, 0], blocks[:, 0, WIDTH // 2]),
+        np.searchsorted(means[:, 0], blocks[:, 0, WIDE // 2]),
         blocks,
-        aligned_rows(size),
+        aligned_rows(size, WIDE),
         results,
     )
     largest, total, nearest = results.transpose(1, 0, 2).reshape(3, -1)[:, np.argsort(point_order)]
@@ -52,9 +54,9 @@ def log_overlap(first: tuple[Floats, Floats, Floats], second: tuple[Floats, Floa
         for weights, means, covariances in (first, second)
     )
     blocks = _in_lanes(theirs)
-    blocks[-1, 0, (len(theirs) - 1) % WIDTH + 1 :] = 0.0  # the padding weighs nothing
-    result = np.empty((2, WIDTH))
-    _sum_pairs(size, np.ascontiguousarray(mine), blocks, aligned_rows(1 + size + size * size), result)
+    blocks[-1, 0, (len(theirs) - 1) % WIDE + 1 :] = 0.0  # the padding weighs nothing
+    result = np.empty((2, WIDE))
+    _sum_pairs(size, np.ascontiguousarray(mine), blocks, aligned_rows(1 + size + size * size, WIDE), result)
     with np.errstate(divide="ignore"):
         total = np.logaddexp.reduce(result[0] + np.log(result[1]))
     return float(total + np.linalg.slogdet(frame)[1] - size / 2 * math.log(2 * math.pi))
@@ -82,9 +84,9 @@ def _telling_frame(weights: Floats, means: Floats, covariances: Floats) -> Float
 
 
 def _in_lanes(rows: Floats) -> Floats:
-    """(N, n) -> (blocks, n, WIDTH), padded with the last row."""
-    padded = np.pad(rows, ((0, -len(rows) % WIDTH), (0, 0)), mode="edge")
-    return np.ascontiguousarray(padded.reshape(-1, WIDTH, rows.shape[1]).transpose(0, 2, 1))
+    """(N, n) -> (blocks, n, WIDE), padded with the last row."""
+    padded = np.pad(rows, ((0, -len(rows) % WIDE), (0, 0)), mode="edge")
+    return np.ascontiguousarray(padded.reshape(-1, WIDE, rows.shape[1]).transpose(0, 2, 1))
 
 
 @compiled

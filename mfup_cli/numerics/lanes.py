@@ -1,7 +1,7 @@
-"""A number that holds one value for each of WIDTH trajectories, for compiled code.
+"""A number that holds one value for each of several trajectories, kernels or points, for compiled code.
 
 It is LLVM's vector type, which LLVM fits to whatever SIMD registers the CPU has. In memory, lanes are
-the rows of a C-ordered array whose last axis has length WIDTH.
+the rows of a C-ordered array whose last axis has the lanes' width.
 """
 
 import math
@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
+from numba import config, types
+from numba.core import cgutils, codegen
 from numba.extending import intrinsic, lower_builtin, models, overload, register_model, type_callable
 
 from mfup_cli.numerics import functions
@@ -20,44 +20,63 @@ from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.functions import Number, floor, maximum, minimum, sqrt, where
 from mfup_cli.numerics.jit import generic
 
-WIDTH = 16
+# numba compiles for these features and keys its cache by them, so cached code has the width that we expect.
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 
-_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
-_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+WIDE = 16  # for short formulas, where more lanes share the cost of each loop and branch
+NARROW = 16 if "+avx512f" in _FEATURES.split(",") else 8  # for long ones, which would spill their registers
+
 _FUSE = ("contract",)
 
 
-class _Lanes(types.Type):
-    pass
+class _Vector(types.Type):
+    element: Any
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(f"{type(self).__name__}{width}")
 
 
-class _Mask(types.Type):
-    pass
+class _Lanes(_Vector):
+    element = ir.DoubleType()
 
 
-_LANES, _MASK = _Lanes("Lanes"), _Mask("Mask")
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _DOUBLES))
-register_model(_Mask)(
-    lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(ir.IntType(1), WIDTH))
-)
+class _Mask(_Vector):
+    element = ir.IntType(1)
 
 
-def _broadcast(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind in (_LANES, _MASK):
+@register_model(_Lanes)
+@register_model(_Mask)
+def _model(manager: Any, kind: _Vector) -> Any:
+    return models.PrimitiveModel(manager, kind, ir.VectorType(kind.element, kind.width))
+
+
+def _doubles(width: int) -> Any:
+    return ir.VectorType(ir.DoubleType(), width)
+
+
+def _integers(width: int) -> Any:
+    return ir.VectorType(ir.IntType(64), width)
+
+
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any, width: int) -> Any:
+    if isinstance(kind, _Vector):
         return value
     first = builder.insert_element(
-        _DOUBLES(None), context.cast(builder, value, kind, types.float64), ir.IntType(32)(0)
+        _doubles(width)(None), context.cast(builder, value, kind, types.float64), ir.IntType(32)(0)
     )
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
 
 
-def _define(function: Any, arity: int, emit: Callable[..., Any], result: Any = _LANES) -> None:
+def _define(
+    function: Any, arity: int, emit: Callable[..., Any], result: Callable[[int], Any] = _Lanes
+) -> None:
     """Give `function` a meaning where one of its arguments is lanes; plain numbers are broadcast."""
 
     def result_type(*kinds: Any) -> Any:
-        vectors = sum(kind in (_LANES, _MASK) for kind in kinds)
-        scalars = sum(isinstance(kind, types.Number) for kind in kinds)
-        return result if vectors and vectors + scalars == arity else None
+        widths = {kind.width for kind in kinds if isinstance(kind, _Vector)}
+        known = all(isinstance(kind, _Vector | types.Number) for kind in kinds)
+        return result(widths.pop()) if known and len(widths) == 1 else None
 
     typer = {1: lambda a: result_type(a), 2: lambda a, b: result_type(a, b)}.get(
         arity, lambda a, b, c: result_type(a, b, c)
@@ -65,8 +84,9 @@ def _define(function: Any, arity: int, emit: Callable[..., Any], result: Any = _
     type_callable(function)(lambda context: typer)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        width = next(kind.width for kind in signature.args if isinstance(kind, _Vector))
         pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(_broadcast(context, builder, value, kind) for value, kind in pairs))
+        return emit(builder, *(_broadcast(context, builder, value, kind, width) for value, kind in pairs))
 
     if arity == 2:
         for kinds in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
@@ -76,12 +96,10 @@ def _define(function: Any, arity: int, emit: Callable[..., Any], result: Any = _
             lower_builtin(function, first, *[types.Any] * (arity - 1))(lower)
 
 
-def _llvm(name: str, result: Any = _DOUBLES) -> Callable[..., Any]:
-    def emit(builder: Any, *values: Any) -> Any:
-        kind = ir.FunctionType(result, [_DOUBLES] * len(values))
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), values
-        )
+def _llvm(name: str, result: Any = None) -> Callable[..., Any]:
+    def emit(builder: Any, x: Any) -> Any:
+        kind, full_name = ir.FunctionType(result or x.type, [x.type]), f"llvm.{name}.v{x.type.count}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), [x])
 
     return emit
 
@@ -95,12 +113,14 @@ def _choose(comparison: str) -> Callable[..., Any]:
 
 
 def _any_set(builder: Any, mask: Any) -> Any:
-    return builder.icmp_unsigned("!=", builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
+    bits = ir.IntType(mask.type.count)
+    return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
 
 
 def _power_of_two(builder: Any, exponent: Any) -> Any:
-    biased = builder.add(builder.fptosi(exponent, _INTEGERS), _INTEGERS([1023] * WIDTH))
-    return builder.bitcast(builder.shl(biased, _INTEGERS([52] * WIDTH)), _DOUBLES)
+    integers = _integers(exponent.type.count)
+    biased = builder.add(builder.fptosi(exponent, integers), integers([1023] * integers.count))
+    return builder.bitcast(builder.shl(biased, integers([52] * integers.count)), exponent.type)
 
 
 def largest(x: Number) -> float:
@@ -116,18 +136,18 @@ for _name in ("add", "sub", "mul", "truediv"):
     for _prefix in ("", "i"):
         _define(getattr(operator, _prefix + _name), 2, _arithmetic("f" + _name[-3:]))
 _define(operator.neg, 1, _arithmetic("fneg"))
-_define(operator.lt, 2, lambda builder, a, b: builder.fcmp_ordered("<", a, b), _MASK)
-_define(operator.gt, 2, lambda builder, a, b: builder.fcmp_ordered(">", a, b), _MASK)
+_define(operator.lt, 2, lambda builder, a, b: builder.fcmp_ordered("<", a, b), _Mask)
+_define(operator.gt, 2, lambda builder, a, b: builder.fcmp_ordered(">", a, b), _Mask)
 _define(abs, 1, _llvm("fabs"))
 _define(sqrt, 1, _llvm("sqrt"))
 _define(floor, 1, _llvm("floor"))
 _define(minimum, 2, _choose("<"))
 _define(maximum, 2, _choose(">"))
 _define(where, 3, lambda builder, mask, a, b: builder.select(mask, a, b))
-_define(functions.anywhere, 1, _any_set, types.boolean)
+_define(functions.anywhere, 1, _any_set, lambda width: types.boolean)
 _define(functions.plain, 1, lambda builder, x: x)
 _define(functions.filled, 2, lambda builder, like, value: value)
-_define(largest, 1, _llvm("vector.reduce.fmax", ir.DoubleType()), types.float64)
+_define(largest, 1, _llvm("vector.reduce.fmax", ir.DoubleType()), lambda width: types.float64)
 _define(_two_to_the, 1, _power_of_two)
 
 
@@ -135,51 +155,54 @@ def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     return context.make_array(kind)(context, builder, array).data
 
 
-def _row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    rows = builder.bitcast(_data(context, builder, signature.args[0], values[0]), _DOUBLES.as_pointer())
-    return builder.gep(rows, [context.cast(builder, values[1], signature.args[1], types.intp)])
+def row_access(width: int) -> tuple[Any, Any]:
+    """`load(array, row)` and `store(array, row, value)`, for lanes of this width.
 
+    Rows are counted over all axes but the last. A plain number that is stored fills its row.
+    """
 
-@intrinsic
-def load(_: Any, array: Any, row: Any) -> Any:
-    """load(array, row): a row of the array, counted over all axes but the last."""
+    def address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = _data(context, builder, signature.args[0], values[0])
+        rows = builder.bitcast(data, _doubles(width).as_pointer())
+        return builder.gep(rows, [context.cast(builder, values[1], signature.args[1], types.intp)])
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_row(context, builder, signature, values), align=8)
+    @intrinsic
+    def load(_: Any, array: Any, row: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(address(context, builder, signature, values), align=8)
 
-    return (_LANES(array, row), emit) if array.layout == "C" else None
+        return (_Lanes(width)(array, row), emit) if array.layout == "C" else None
 
+    @intrinsic
+    def store(_: Any, array: Any, row: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            lanes = _broadcast(context, builder, values[2], signature.args[2], width)
+            builder.store(lanes, address(context, builder, signature, values), align=8)
+            return context.get_dummy_value()
 
-@intrinsic
-def store(_: Any, array: Any, row: Any, value: Any) -> Any:
-    """store(array, row, value): the inverse of `load`. A plain number fills the row."""
+        return (types.none(array, row, value), emit) if array.layout == "C" else None
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        lanes = _broadcast(context, builder, values[2], signature.args[2])
-        builder.store(lanes, _row(context, builder, signature, values), align=8)
-        return context.get_dummy_value()
-
-    return (types.none(array, row, value), emit) if array.layout == "C" else None
+    return load, store
 
 
 @intrinsic
 def _gather(_: Any, table: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = _data(context, builder, signature.args[0], values[0])
-        rows, result = builder.fptosi(values[1], _INTEGERS), _DOUBLES(None)
-        for lane in map(ir.IntType(32), range(WIDTH)):
+        rows, result = builder.fptosi(values[1], _integers(index.width)), _doubles(index.width)(None)
+        for lane in map(ir.IntType(32), range(index.width)):
             item = builder.load(builder.gep(data, [builder.extract_element(rows, lane)]))
             result = builder.insert_element(result, item, lane)
         return result
 
-    return (_LANES(table, index), emit) if table.layout == "C" else None
+    return (index(table, index), emit) if table.layout == "C" else None
 
 
-def aligned_rows(count: int) -> Floats:
-    """Zeros of shape (count, WIDTH) that start on a cache line, so that no load straddles two."""
-    spare = np.zeros(count * WIDTH + 8)
+def aligned_rows(count: int, width: int) -> Floats:
+    """Zeros of shape (count, width) that start on a cache line, so that no load straddles two."""
+    spare = np.zeros(count * width + 8)
     start = -spare.ctypes.data % 64 // 8
-    return spare[start : start + count * WIDTH].reshape(count, WIDTH)
+    return spare[start : start + count * width].reshape(count, width)
 
 
 # LLVM would take these a lane at a time, so they are spelt out as polynomials.
@@ -228,7 +251,7 @@ def _lookup(table: Floats, index: Number) -> Number:
 
 
 _INLINE = {"jit_options": {"forceinline": True, "_nrt": False}, "strict": False}
-overload(functions.exp, **_INLINE)(lambda x: _exp if x == _LANES else None)
-overload(functions.arccos, **_INLINE)(lambda x: _arccos if x == _LANES else None)
+overload(functions.exp, **_INLINE)(lambda x: _exp if isinstance(x, _Lanes) else None)
+overload(functions.arccos, **_INLINE)(lambda x: _arccos if isinstance(x, _Lanes) else None)
 overload(functions.lookup, **_INLINE)(lambda table, index: _lookup)
 overload(sqrt, **_INLINE)(lambda x: (lambda x: math.sqrt(x)) if isinstance(x, types.Number) else None)

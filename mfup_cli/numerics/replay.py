@@ -1,4 +1,4 @@
-"""The compiled loop that plays a tape on WIDTH members of a batch at a time."""
+"""The compiled loop that plays a tape on several members of a batch at a time."""
 
 import math
 
@@ -8,15 +8,17 @@ from mfup_cli.numerics import opcodes as op
 from mfup_cli.numerics.arrays import Floats, Ints
 from mfup_cli.numerics.functions import floor, sqrt, where
 from mfup_cli.numerics.jit import compiled, generic
-from mfup_cli.numerics.lanes import WIDTH, aligned_rows, load, sine, store
+from mfup_cli.numerics.lanes import WIDE, aligned_rows, row_access, sine
 from mfup_cli.numerics.monomials import Monomials
+
+load, store = row_access(WIDE)
 
 
 def run(
     instructions: Ints, literals: Floats, outputs: Ints, rows: int, basis: Monomials, inputs: Floats
 ) -> Floats:
     """inputs (K, input rows) -> (K, outputs, M)"""
-    memory = aligned_rows(rows + len(basis))  # the last polynomial is scratch
+    memory = aligned_rows(rows + len(basis), WIDE)  # the last polynomial is scratch
     memory[: len(literals)] = literals[:, None]
     result = np.empty((len(inputs), len(outputs), len(basis)))
     _play(instructions, basis.order, *basis.products, memory, len(literals), inputs, outputs, result)
@@ -36,9 +38,9 @@ def _play(
     result: Floats,
 ) -> None:
     count = len(inputs)
-    for first in range(0, count, WIDTH):
-        live = min(WIDTH, count - first)
-        for lane in range(WIDTH):
+    for first in range(0, count, WIDE):
+        live = min(WIDE, count - first)
+        for lane in range(WIDE):
             member = min(first + lane, count - 1)
             for column in range(inputs.shape[1]):
                 memory[first_input + column, lane] = inputs[member, column]

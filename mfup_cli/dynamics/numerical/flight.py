@@ -1,4 +1,4 @@
-"""The compiled integrator: WIDTH trajectories fly together, with one adaptive step."""
+"""The compiled integrator: 8 or 16 trajectories fly together, with one adaptive step."""
 
 import math
 from typing import NamedTuple
@@ -16,8 +16,10 @@ from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.dop853 import FIFTH_ORDER_ERROR, NODES, STAGES, THIRD_ORDER_ERROR, WEIGHTS
 from mfup_cli.numerics.functions import Number, anywhere, filled, minimum, sqrt, where
 from mfup_cli.numerics.jit import compiled, generic
-from mfup_cli.numerics.lanes import WIDTH, largest, load, store
+from mfup_cli.numerics.lanes import NARROW, largest, row_access
 from mfup_cli.numerics.vectors import Vector, dot, minus, plus, plus_times, times
+
+load, store = row_access(NARROW)
 
 # Rows of the lanes' memory. A vector takes three; each stage keeps a velocity and an acceleration.
 _POSITION, _VELOCITY, _CD, _CR, _LOG_VOLUME, _GRAVITY, _HELD, _FALL_S, _SLOPES = 0, 3, 6, 7, 8, 9, 12, 15, 16
@@ -47,9 +49,9 @@ def fly(
 
     `initial` (N, 8) holds the state, Cd and Cr. Returns False if a step could not be taken.
     """
-    for first in range(0, len(initial), WIDTH):
-        count = min(WIDTH, len(initial) - first)
-        for lane in range(WIDTH):
+    for first in range(0, len(initial), NARROW):
+        count = min(NARROW, len(initial) - first)
+        for lane in range(NARROW):
             for row in range(8):
                 memory[row, lane] = initial[first + min(lane, count - 1), row]
         rows = slice(first, first + count)
@@ -201,7 +203,7 @@ def _retire_fallen(memory: Floats, reentry_s: Floats) -> bool:
                 reentry_s[lane] = memory[_FALL_S, lane]
             else:
                 survivor = lane
-    for lane in range(WIDTH):
+    for lane in range(NARROW):
         if survivor >= 0 and memory[_FALL_S, lane] < np.inf:
             for row in range(_FALL_S):
                 memory[row, lane] = memory[row, survivor]

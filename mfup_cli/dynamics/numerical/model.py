@@ -15,7 +15,7 @@ from mfup_cli.dynamics.numerical.flight import MEMORY_ROWS, Tolerances, fly
 from mfup_cli.dynamics.numerical.sky import CHANNELS, tabulate_sky
 from mfup_cli.errors import ComputationError
 from mfup_cli.numerics.arrays import Floats
-from mfup_cli.numerics.lanes import WIDTH, aligned_rows
+from mfup_cli.numerics.lanes import NARROW, aligned_rows
 from mfup_cli.numerics.parallel import in_pieces
 
 FINE = Tolerances(step=2e-13, kink_km=3e-9)  # serves any span
@@ -82,7 +82,7 @@ class NumericalModel:
             return len(rows)
 
         # Pieces end soon, so that Ctrl-C is heard. Being whole lanes, their size changes no result.
-        size = WIDTH * int(np.clip(min(count / 128, 2e6 / (abs(self.times_s[-1]) + 1)), 1, 16))
+        size = NARROW * int(np.clip(min(count / 128, 2e6 / (abs(self.times_s[-1]) + 1)), 1, 16))
         for done in in_pieces(work, count, size, workers):
             if advance:
                 advance(done)
@@ -91,7 +91,7 @@ class NumericalModel:
     def _fly_piece(self, initial: Floats) -> tuple[Floats, Floats]:
         results = np.full((len(initial), len(self.times_s), 7), np.nan)
         reentry_s = np.full(len(initial), np.nan)
-        memory, scratch = aligned_rows(MEMORY_ROWS), np.empty(CHANNELS)
+        memory, scratch = aligned_rows(MEMORY_ROWS, NARROW), np.empty(CHANNELS)
         if not fly(
             self.forces, self.sky, self.tolerances, initial, self.times_s, memory, scratch, results, reentry_s
         ):
