@@ -15,7 +15,7 @@ PARTS = {
         "processes",
     ),
     "conjunctions": ("messages",),
-    "scale": ("tenfold", "catalogue", "cold_start"),
+    "scale": ("tenfold", "catalogue", "catalogue_week", "cold_start"),
     "accuracy": ("methods", "long_arcs"),
 }
 

@@ -26,9 +26,7 @@ _POPULATION = (
     (0.10, (35700, 35900), (0.0001, 0.001), (0, 15)),
     (0.07, (250, 1500), (0.6, 0.73), (0, 65)),
 )
-_OBJECTS = 1000
 _CATALOGUE_SCENARIO = """
-duration: 1 day
 state: {file: objects.tle}
 uncertainty: {frame: rtn, sigma_position_km: [0.1, 0.5, 0.1], sigma_velocity_m_s: [0.5, 0.1, 0.1]}
 element_set: alternate-mean
@@ -79,9 +77,17 @@ def tenfold() -> Iterator[Row]:
 
 
 def catalogue() -> Iterator[Row]:
+    yield _batch(1000, "1 day")
+
+
+def catalogue_week() -> Iterator[Row]:
+    yield _batch(60, "7 days")
+
+
+def _batch(objects: int, duration: str) -> Row:
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "objects.tle").write_text("\n".join(_generated_tles()))
-        Path(folder, "catalogue.yaml").write_text(_CATALOGUE_SCENARIO)
+        Path(folder, "objects.tle").write_text("\n".join(_generated_tles(objects)))
+        Path(folder, "catalogue.yaml").write_text(f"duration: {duration}{_CATALOGUE_SCENARIO}")
         script = str(Path(sys.executable).with_name("mfup"))
         start = time.perf_counter()
         done = subprocess.run([script, "batch", "catalogue.yaml", "--json"], cwd=folder, capture_output=True)
@@ -89,8 +95,8 @@ def catalogue() -> Iterator[Row]:
     runs = json.loads(done.stdout)
     converged, failed = sum(run.get("converged", False) for run in runs), sum("error" in run for run in runs)
     ours = f"{shown(seconds)}; {converged} converged, {failed} failed"
-    yield Row(
-        f"`batch`, {len(runs)} mixed orbits for a day, all cores",
+    return Row(
+        f"`batch`, {len(runs)} mixed orbits for {duration}, all cores",
         ours,
         "objects a second",
         len(runs) / seconds,
@@ -104,9 +110,9 @@ def cold_start() -> Iterator[Row]:
     yield Row("The first run, which compiles", ours, "60 s", cold[0] / 60, at_most=1)
 
 
-def _generated_tles() -> Iterator[str]:
+def _generated_tles(objects: int) -> Iterator[str]:
     rng = np.random.default_rng(0)
-    for number in range(_OBJECTS):
+    for number in range(objects):
         _, *ranges = _POPULATION[rng.choice(len(_POPULATION), p=[group[0] for group in _POPULATION])]
         perigee_km, e, i_deg = (rng.uniform(*limits) for limits in ranges)
         n_rad_min = 60 * np.sqrt(398600.8 * ((1 - e) / (6378.135 + perigee_km)) ** 3)
