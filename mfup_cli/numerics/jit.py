@@ -15,7 +15,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import event
+from numba.core import caching, event
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -24,15 +25,29 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 _MARKS = (b"numerics.jit", b"numerics.lanes", b"import numba", b"from numba", b"# Compiled code reads")
 
 
+class _Cache(caching.FunctionCache):
+    """numba's own imports the whole compiler before it loads anything, which is a fifth of a short run.
+
+    Our finished code needs only the runtime. On a miss, the compiler sets itself up.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
 def compiled(function: Function) -> Function:
     """An entry point into machine code. It releases the GIL, so threads run it in parallel."""
-    folder = _cache_folder()
-    # numba picks the folder at decoration, so other users of numba keep their own.
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        return cast(Function, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = previous
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    if folder := _cache_folder():
+        # numba picks the folder when a cache is made, so other users of numba keep their own.
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            dispatcher._cache = _Cache(function)
+        finally:
+            numba.config.CACHE_DIR = previous
+    return cast(Function, dispatcher)
 
 
 def generic(function: Function) -> Function:
