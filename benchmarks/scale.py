@@ -87,10 +87,11 @@ def catalogue_week() -> Iterator[Row]:
 def _batch(objects: int, duration: str) -> Row:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "objects.tle").write_text("\n".join(_generated_tles(objects)))
-        Path(folder, "catalogue.yaml").write_text(f"duration: {duration}{_CATALOGUE_SCENARIO}")
+        Path(folder, "catalogue.yaml").write_text(_CATALOGUE_SCENARIO)
         script = str(Path(sys.executable).with_name("mfup"))
+        arguments = [script, "batch", "catalogue.yaml", f"--set=duration={duration}", "--json"]
         start = time.perf_counter()
-        done = subprocess.run([script, "batch", "catalogue.yaml", "--json"], cwd=folder, capture_output=True)
+        done = subprocess.run(arguments, cwd=folder, capture_output=True)
         seconds = time.perf_counter() - start
     runs = json.loads(done.stdout)
     converged, failed = sum(run.get("converged", False) for run in runs), sum("error" in run for run in runs)
