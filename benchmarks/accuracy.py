@@ -6,9 +6,9 @@ from typing import Any
 
 import mfup_cli as mfup
 from benchmarks.measure import ORBITS, best_seconds, full_rank, shown
-from mfup_cli.pipeline.compare import compare_with_samples
-from mfup_cli.pipeline.montecarlo import Samples
-from mfup_cli.pipeline.result import Result
+from mfup_cli.analysis.compare import compare_with_samples
+from mfup_cli.results.result import Result
+from mfup_cli.results.samples import Samples
 
 # The two single Gaussians get the fitted numerical map, so that only their shape is at fault.
 _METHODS: dict[str, dict[str, Any]] = {

@@ -8,7 +8,7 @@ import numpy as np
 
 import mfup_cli as mfup
 from benchmarks.measure import Row, best_seconds, shown
-from mfup_cli.conjunction.message import assess_message
+from mfup_cli.analysis.conjunction.message import assess_message
 
 _FOLDER = Path(__file__).parents[2] / "shared" / "conjunctions"
 

@@ -8,9 +8,9 @@ from mfup_cli.version import __version__
 
 if TYPE_CHECKING:
     from mfup_cli.mixture.loads import loads_gmm
-    from mfup_cli.pipeline.montecarlo import monte_carlo
-    from mfup_cli.pipeline.propagate import propagate
-    from mfup_cli.pipeline.storage import load
+    from mfup_cli.propagation.montecarlo import monte_carlo
+    from mfup_cli.propagation.propagate import propagate
+    from mfup_cli.results.storage import load
     from mfup_cli.scenario.load import load_scenario
 
 __all__ = [
@@ -26,11 +26,11 @@ __all__ = [
 
 # Imported on first use, so that `mfup --help` does not wait for numba.
 _HOMES = {
-    "load": "pipeline.storage",
+    "load": "results.storage",
     "load_scenario": "scenario.load",
     "loads_gmm": "mixture.loads",
-    "monte_carlo": "pipeline.montecarlo",
-    "propagate": "pipeline.propagate",
+    "monte_carlo": "propagation.montecarlo",
+    "propagate": "propagation.propagate",
 }
 
 

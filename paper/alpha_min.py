@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import mfup_cli as mfup
-from mfup_cli.commands.plots.figure import new_figure
-from mfup_cli.pipeline.compare import compare_with_samples
+from mfup_cli.analysis.compare import compare_with_samples
+from mfup_cli.plots.figure import new_figure
 from paper.cases import scenario_of
 from paper.output import COLOURS, Output
 

@@ -1,8 +1,8 @@
 """The mixture's contours over Monte Carlo samples, in position and in velocity."""
 
 import mfup_cli as mfup
-from mfup_cli.commands.plots.coordinates import parse_axes
-from mfup_cli.commands.plots.distribution import distribution_figure
+from mfup_cli.plots.coordinates import parse_axes
+from mfup_cli.plots.distribution import distribution_figure
 from paper.cases import scenario_of
 from paper.output import Output
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 import mfup_cli as mfup
-from mfup_cli.commands.plots.figure import new_figure
+from mfup_cli.plots.figure import new_figure
 from paper.cases import printed, scenario_of
 from paper.output import COLOURS, Output
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from mfup_cli.commands.plots.figure import save_figure
 from mfup_cli.formats.atomic import write_text
 from mfup_cli.formats.csv_table import write_csv
+from mfup_cli.plots.figure import save_figure
 
 COLOURS = {"heo": "#0072b2", "leo": "#d55e00", "meo": "#009e73"}
 

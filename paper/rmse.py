@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import mfup_cli as mfup
-from mfup_cli.pipeline.compare import compare_with_samples
+from mfup_cli.analysis.compare import compare_with_samples
 from paper.cases import printed, scenario_of
 from paper.output import Output
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 import mfup_cli as mfup
-from mfup_cli.pipeline.propagation.run import Run
+from mfup_cli.propagation.run import Run
 from paper.cases import scenario_of
 from paper.output import Output
 

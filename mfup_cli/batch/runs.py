@@ -13,9 +13,9 @@ from mfup_cli.batch.sweep import PlannedRun
 from mfup_cli.errors import ComputationError, InputError
 from mfup_cli.formats.atomic import written_whole
 from mfup_cli.formats.hdf5 import opening
-from mfup_cli.pipeline.propagate import propagate
-from mfup_cli.pipeline.result import Result
-from mfup_cli.pipeline.storage import open_stored, result_bytes
+from mfup_cli.propagation.propagate import propagate
+from mfup_cli.results.result import Result
+from mfup_cli.results.storage import open_stored, result_bytes
 from mfup_cli.scenario.load import load_scenario
 from mfup_cli.scenario.model import Scenario
 from mfup_cli.version import __version__

@@ -15,8 +15,9 @@ import numpy as np
 from mfup_cli.batch.executors import Pool, outcomes
 from mfup_cli.errors import InputError
 from mfup_cli.numerics.arrays import Floats
-from mfup_cli.pipeline.montecarlo import CHUNK, Sampler, Samples, chunk_count
-from mfup_cli.pipeline.storage import save_samples
+from mfup_cli.propagation.montecarlo import Sampler, chunk_count
+from mfup_cli.results.samples import CHUNK, Samples
+from mfup_cli.results.storage import save_samples
 from mfup_cli.scenario.model import Scenario
 from mfup_cli.version import __version__
 

@@ -7,12 +7,13 @@ import click
 
 from mfup_cli.commands import options, terminal
 from mfup_cli.commands.progress import working
-from mfup_cli.commands.terminal import counted, fact, figure, say
+from mfup_cli.commands.terminal import fact, say
 from mfup_cli.errors import InputError
+from mfup_cli.formats.phrases import counted, figure
 
 if TYPE_CHECKING:
-    from mfup_cli.pipeline.montecarlo import Samples
-    from mfup_cli.pipeline.result import Result
+    from mfup_cli.results.result import Result
+    from mfup_cli.results.samples import Samples
 
 
 @click.command()
@@ -28,7 +29,7 @@ def compare(paths: tuple[str, ...], workers: int | None, as_json: bool) -> None:
     *results, reference_path = paths
     if not results:
         raise click.UsageError("Name a result and then its reference, such as heo.h5 heo-mc.h5.")
-    from mfup_cli.pipeline.storage import load
+    from mfup_cli.results.storage import load
 
     with working() as progress:
         progress("comparing", 0, len(results))
@@ -52,9 +53,9 @@ def compare(paths: tuple[str, ...], workers: int | None, as_json: bool) -> None:
 def _compared(
     path: str, reference: "Result | Samples", reference_path: str, workers: int | None
 ) -> dict[str, Any]:
-    from mfup_cli.pipeline.compare import compare_mixtures, compare_with_samples
-    from mfup_cli.pipeline.result import Result
-    from mfup_cli.pipeline.storage import open_stored
+    from mfup_cli.analysis.compare import compare_mixtures, compare_with_samples
+    from mfup_cli.results.result import Result
+    from mfup_cli.results.storage import open_stored
     from mfup_cli.scenario.keys import located
 
     result = open_stored(path)

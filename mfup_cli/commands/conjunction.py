@@ -10,10 +10,11 @@ import click
 from mfup_cli.commands import options, terminal
 from mfup_cli.commands.progress import working
 from mfup_cli.errors import ComputationError, InputError
+from mfup_cli.formats.phrases import figure
 
 if TYPE_CHECKING:
-    from mfup_cli.conjunction.encounter import Encounter
-    from mfup_cli.pipeline.propagation.run import Progress
+    from mfup_cli.analysis.conjunction.encounter import Encounter
+    from mfup_cli.propagation.run import Progress
 
 _SCENARIO_SUFFIXES = (".yaml", ".yml", ".opm", ".omm", ".tle")
 
@@ -43,7 +44,7 @@ def conjunction(
     Give conjunction data messages, or two scenarios. Those are propagated, --set changes both, and each
     close approach in their common span gets its probability.
     """
-    from mfup_cli.conjunction.encounter import check_radius
+    from mfup_cli.analysis.conjunction.encounter import check_radius
 
     of_scenarios = all(Path(source).suffix.lower() in _SCENARIO_SUFFIXES for source in sources)
     if of_scenarios and len(sources) != 2:
@@ -53,7 +54,7 @@ def conjunction(
     if hbr_m is not None:
         check_radius(hbr_m, "--hbr-m")
     if plot is not None:
-        from mfup_cli.commands.plots.figure import check_figure_path
+        from mfup_cli.plots.figure import check_figure_path
 
         options.check_output(plot, sources)
         check_figure_path(plot)
@@ -94,7 +95,7 @@ def conjunction(
 def _of_messages(
     sources: Sequence[str], hbr_m: float | None, progress: "Progress"
 ) -> Iterator[tuple[str, "Encounter | Exception"]]:
-    from mfup_cli.conjunction.message import assess_message
+    from mfup_cli.analysis.conjunction.message import assess_message
 
     for done, source in enumerate(sources):
         progress("messages", done, len(sources))
@@ -111,7 +112,7 @@ def _of_scenarios(
     workers: int | None,
     progress: "Progress",
 ) -> Iterator[tuple[str, "Encounter | Exception"]]:
-    from mfup_cli.conjunction.scenarios import assess_scenarios
+    from mfup_cli.analysis.conjunction.scenarios import assess_scenarios
     from mfup_cli.scenario.load import load_scenario
 
     if hbr_m is None:
@@ -127,7 +128,7 @@ def _of_scenarios(
 
 
 def _print_facts(encounter: "Encounter") -> None:
-    miss, speed = terminal.figure(encounter.miss_distance_m), terminal.figure(encounter.relative_speed_m_s)
+    miss, speed = figure(encounter.miss_distance_m), figure(encounter.relative_speed_m_s)
     terminal.fact("Objects", " and ".join(encounter.names))
     terminal.fact("Closest", f"{encounter.tca.iso(4)} UTC: {miss} m apart, at {speed} m/s")
     terminal.fact("Hard body", f"{encounter.hbr_m:g} m in radius")
@@ -155,7 +156,7 @@ def _print_table(encounters: Sequence["Encounter"], with_files: bool) -> None:
                 encounter.file,
                 encounter.tca.iso(3),
                 *map(_probability, (encounter.pc, encounter.pc_2d)),
-                *map(terminal.figure, sizes),
+                *map(figure, sizes),
                 str(len(encounter.warnings) or ""),
             ]
         )
@@ -167,8 +168,8 @@ def _probability(value: float | None) -> str:
 
 
 def _draw(encounter: "Encounter", path: str) -> None:
-    from mfup_cli.commands.plots.encounter import encounter_figure
-    from mfup_cli.commands.plots.figure import save_figure
+    from mfup_cli.plots.encounter import encounter_figure
+    from mfup_cli.plots.figure import save_figure
 
     save_figure(encounter_figure(encounter), path)
     terminal.note(f"Drew the encounter of {encounter.tca.iso(0)} UTC in {path}")

@@ -6,8 +6,8 @@ import click
 
 from mfup_cli.commands import options, terminal
 from mfup_cli.commands.progress import working
-from mfup_cli.commands.terminal import counted
 from mfup_cli.errors import InputError
+from mfup_cli.formats.phrases import counted
 
 
 @click.command()
@@ -25,8 +25,8 @@ def export(path: str, output: str, as_json: bool) -> None:
     kind = Path(output).suffix.lower()[1:]
     if kind not in ("opm", "oem", "csv"):
         raise InputError(f"{output}: the ending picks the format; use .opm, .oem or .csv")
-    from mfup_cli.pipeline.export import export_kernels, export_oem, export_opm, export_samples
-    from mfup_cli.pipeline.storage import StoredSamples, open_stored
+    from mfup_cli.results.export import export_kernels, export_oem, export_opm, export_samples
+    from mfup_cli.results.storage import StoredSamples, open_stored
 
     options.check_output(output, [path])
     warnings: list[str] = []

@@ -12,9 +12,10 @@ from typing import IO, Any
 from mfup_cli.batch.runs import Finished
 from mfup_cli.commands import terminal
 from mfup_cli.commands.endings import explained
-from mfup_cli.commands.terminal import counted, figure, say
+from mfup_cli.commands.terminal import say
 from mfup_cli.errors import InputError
 from mfup_cli.formats.csv_table import write_csv
+from mfup_cli.formats.phrases import counted, figure
 
 _TABLE_ROWS = 40
 _MESSAGES = 20  # of errors, and of distinct warnings

@@ -40,8 +40,8 @@ def montecarlo(
     from mfup_cli.batch.sampling import SamplingRun, sample_to_file
     from mfup_cli.commands.summary import print_samples
     from mfup_cli.formats.states_csv import read_states
-    from mfup_cli.pipeline.montecarlo import Sampler, chunk_count
-    from mfup_cli.pipeline.storage import StoredSamples, open_stored
+    from mfup_cli.propagation.montecarlo import Sampler, chunk_count
+    from mfup_cli.results.storage import StoredSamples, open_stored
     from mfup_cli.scenario.keys import located
     from mfup_cli.scenario.load import load_scenario
 

@@ -9,8 +9,8 @@ from mfup_cli.commands import options, terminal
 from mfup_cli.errors import InputError
 
 if TYPE_CHECKING:
-    from mfup_cli.pipeline.montecarlo import Samples
-    from mfup_cli.pipeline.result import Result
+    from mfup_cli.results.result import Result
+    from mfup_cli.results.samples import Samples
 
 
 @click.command()
@@ -26,10 +26,10 @@ if TYPE_CHECKING:
 @options.output_option("FILE.png", "A .png, .svg or .pdf file (default: outputs/RESULT.png).")
 def plot(path: str, samples_path: str | None, axes: str | None, history: bool, output: str | None) -> None:
     """Draw a result's density contours, over Monte Carlo samples if given. Samples alone will do too."""
-    from mfup_cli.commands.plots.coordinates import parse_axes
-    from mfup_cli.commands.plots.distribution import distribution_figure
-    from mfup_cli.commands.plots.figure import check_figure_path, save_figure
-    from mfup_cli.commands.plots.history import history_figure
+    from mfup_cli.plots.coordinates import parse_axes
+    from mfup_cli.plots.distribution import distribution_figure
+    from mfup_cli.plots.figure import check_figure_path, save_figure
+    from mfup_cli.plots.history import history_figure
 
     if history and (axes is not None or samples_path is not None):
         raise InputError("--history draws one result against time; leave out --axes and the samples")
@@ -56,9 +56,9 @@ def plot(path: str, samples_path: str | None, axes: str | None, history: bool, o
 
 def _loaded(paths: list[str]) -> "tuple[Result | None, Samples | None]":
     """A result, samples, or one of each in either order."""
-    from mfup_cli.pipeline.compare import differences
-    from mfup_cli.pipeline.result import Result
-    from mfup_cli.pipeline.storage import load
+    from mfup_cli.analysis.compare import differences
+    from mfup_cli.results.result import Result
+    from mfup_cli.results.storage import load
 
     files, names = [load(path) for path in paths], " and ".join(paths)
     result = next((file for file in files if isinstance(file, Result)), None)

@@ -30,7 +30,7 @@ def propagate(
     meo.yaml, geo.yaml, tle.yaml or opm.yaml.
     """
     from mfup_cli.commands.summary import print_result
-    from mfup_cli.pipeline import propagate as pipeline
+    from mfup_cli.propagation.propagate import propagate as propagate_scenario
     from mfup_cli.scenario.keys import located
     from mfup_cli.scenario.load import load_scenario
 
@@ -40,7 +40,7 @@ def propagate(
         options.check_output(output, options.scenario_files(source, overrides))
         terminal.warn(*scenario.warnings)
         with located(source):
-            result = pipeline.propagate(scenario, workers=workers, progress=progress)
+            result = propagate_scenario(scenario, workers=workers, progress=progress)
         progress("writing", 0, None)
         result.save(output)
     print_result(result, output, as_json)

@@ -11,7 +11,7 @@ from mfup_cli.commands import options, terminal
 def show(path: str, as_json: bool) -> None:
     """Print the summary of a file that propagate, montecarlo or batch wrote."""
     from mfup_cli.commands.summary import print_result, print_samples
-    from mfup_cli.pipeline.storage import StoredSamples, open_stored
+    from mfup_cli.results.storage import StoredSamples, open_stored
 
     stored = open_stored(path)
     if isinstance(stored, StoredSamples):

@@ -3,11 +3,12 @@
 import numpy as np
 
 from mfup_cli.astro.frames import local_to_gcrf
-from mfup_cli.commands.terminal import GLUE, counted, fact, figure, print_json, say, table, warn
+from mfup_cli.commands.terminal import GLUE, fact, print_json, say, table, warn
+from mfup_cli.formats.phrases import counted, figure
 from mfup_cli.numerics.arrays import Floats
-from mfup_cli.pipeline.result import Result
-from mfup_cli.pipeline.sample_moments import sample_moments
-from mfup_cli.pipeline.storage import StoredSamples
+from mfup_cli.results.result import Result
+from mfup_cli.results.sample_moments import sample_moments
+from mfup_cli.results.storage import StoredSamples
 from mfup_cli.scenario.model import Scenario
 
 _HISTORY_ROWS = 12

@@ -66,17 +66,6 @@ def table(rows: Iterable[Sequence[str]], left: int = 1) -> None:
         say("  ".join(padded))
 
 
-def figure(value: float | None, digits: int = 3) -> str:
-    """To a few significant digits, or a dash for one that does not exist."""
-    if value is None or not math.isfinite(value):
-        return "-"
-    return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e7 else f"{value:.{digits}g}"
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
 def _json(document: Any) -> str:
     return json.dumps(_without_nan(document), allow_nan=False, default=str)
 

@@ -96,7 +96,7 @@ def test_output_is_checked_before_computing_and_memory_errors_get_one_line(monke
     def exhausted(*_, **__):
         raise MemoryError
 
-    monkeypatch.setattr("mfup_cli.pipeline.propagate.propagate", exhausted)
+    monkeypatch.setattr("mfup_cli.propagation.propagate.propagate", exhausted)
     assert "folder" in refusal("propagate sat.yaml -o .")
     assert "out of memory" in refusal("propagate sat.yaml", status=1)
 

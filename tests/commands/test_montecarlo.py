@@ -5,7 +5,7 @@ import pytest
 from command_line import arrays, files, mfup, mfup_json, refusal, write_scenario
 
 from mfup_cli import load_scenario, monte_carlo
-from mfup_cli.pipeline.sample_moments import sample_moments
+from mfup_cli.results.sample_moments import sample_moments
 
 ORBIT = "20000,0,0,0,4,2"
 FALLING = "7000,0,0,0,5,0"

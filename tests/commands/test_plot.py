@@ -12,11 +12,11 @@ from matplotlib.path import Path as Outline
 
 import mfup_cli as mfup
 from mfup_cli.commands.main import main
-from mfup_cli.commands.plots.contours import density_of
-from mfup_cli.commands.plots.coordinates import parse_axes
-from mfup_cli.commands.plots.distribution import distribution_figure
-from mfup_cli.commands.plots.history import history_figure
-from mfup_cli.commands.plots.ridge import find_ridge
+from mfup_cli.plots.contours import density_of
+from mfup_cli.plots.coordinates import parse_axes
+from mfup_cli.plots.distribution import distribution_figure
+from mfup_cli.plots.history import history_figure
+from mfup_cli.plots.ridge import find_ridge
 
 COUNT = 4000
 CONTENTS = np.array([0.99, 0.9, 0.5])

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mfup_cli.conjunction.encounter import Leg, assess
-from mfup_cli.conjunction.message import assess_message
-from mfup_cli.conjunction.rate import entries
+from mfup_cli.analysis.conjunction.encounter import Leg, assess
+from mfup_cli.analysis.conjunction.message import assess_message
+from mfup_cli.analysis.conjunction.rate import entries
 from mfup_cli.mixture.library_design import design_library
 
 ALFANO = Path(__file__).parents[3] / "shared" / "ccsds" / "AlfanoTestCase01.cdm"

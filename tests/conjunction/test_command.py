@@ -5,9 +5,9 @@ import pytest
 import yaml
 from click.testing import CliRunner
 
+from mfup_cli.analysis.conjunction.message import assess_message
+from mfup_cli.analysis.conjunction.scatter import sampled_misses_m
 from mfup_cli.commands.main import main
-from mfup_cli.conjunction.message import assess_message
-from mfup_cli.conjunction.scatter import sampled_misses_m
 
 SIGMAS = (15, 150, 10), (20, 300, 15)
 

@@ -4,8 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from mfup_cli.analysis.conjunction.message import assess_message
 from mfup_cli.astro.time import Epoch
-from mfup_cli.conjunction.message import assess_message
 from mfup_cli.errors import InputError
 
 SHARED = Path(__file__).parents[3] / "shared"

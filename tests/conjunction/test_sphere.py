@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import ncx2
 
-from mfup_cli.conjunction.sphere import entry_rates, probability_inside
+from mfup_cli.analysis.conjunction.sphere import entry_rates, probability_inside
 
 
 @pytest.mark.parametrize("dimension", [2, 3])

@@ -1,1 +1,0 @@
-"""From a scenario to a result: propagate, correct, check, Monte Carlo, compare."""

@@ -1,0 +1,1 @@
+"""Mixtures and samples as data, with their files and exports."""
