@@ -20,6 +20,8 @@ class ForceModel:
     cd: float = 2.2
     srp_area_m2_kg: float = 0.0
     cr: float = 1.3
+    tides: bool = False
+    relativity: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -29,6 +31,8 @@ class ForceModel:
             gravity if self.gravity_degree >= 2 else "point-mass gravity": True,
             "sun": self.sun,
             "moon": self.moon,
+            "tides": self.tides,
+            "relativity": self.relativity,
             "srp": self.srp_area_m2_kg > 0,
             "drag": self.drag_area_m2_kg > 0,
         }

@@ -10,6 +10,11 @@ from mfup_cli.numerics.arrays import Floats
 class Manoeuvre:
     ignition: Epoch
     duration_s: float
+    delta_v_km_s: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    frame: str = "rtn"  # one of astro.frames.FRAMES or LOCAL_FRAMES
+    delta_mass_kg: float = 0.0  # negative
+    sigma_magnitude_percent: float | None = None
+    sigma_pointing_deg: float | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,8 @@ class OrbitRecord:
     mean_elements: MeanElements | None = None
     covariance: Floats | None = None  # (6, 6), as written: not yet checked for definiteness
     covariance_frame: str | None = None  # one of FRAMES or LOCAL_FRAMES
+    # (8, 2): the covariances of the state (as in `covariance`), Cd·A/m and Cr·A/m (m²/kg) with the last two.
+    parameter_covariance: Floats | None = None
     mass_kg: float | None = None
     drag_area_m2: float | None = None
     cd: float | None = None

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mfup_cli.astro.time import Epoch
+from mfup_cli.dynamics.burns import Burn
 from mfup_cli.dynamics.force_model import ForceModel
 from mfup_cli.mixture.library import Library
 from mfup_cli.numerics.arrays import Floats
@@ -29,6 +30,18 @@ class Tolerance:
     max_kernels: int
 
 
+@dataclass(frozen=True)
+class Noise:
+    """The numerical model's own error, as random processes that are independent of the initial state.
+
+    The density is multiplied by exp(σw − σ²/2), where w is a stationary Gauss-Markov process of unit variance.
+    """
+
+    density_sigma: float  # σ; 0 where drag is off
+    density_half_life_s: float  # of w's correlation
+    acceleration_psd_km2_s3: tuple[float, float, float]  # of white noise: radial, along-track, cross-track
+
+
 @dataclass(frozen=True, eq=False)
 class Scenario:
     """What `load_scenario` returns. Exactly one of `loads` and `tolerance` is set."""
@@ -40,10 +53,9 @@ class Scenario:
     epoch: Epoch
     output_times_s: tuple[float, ...]  # from the epoch, in the order flown; the last one ends the span
     state_gcrf: Floats  # (6,)
-    covariance_gcrf: Floats  # (6, 6), symmetric and positive semi-definite
+    # (8, 8) of the GCRF state, Cd and Cr: symmetric, positive semi-definite, and zero for a force that is off.
+    joint_covariance: Floats
     gaussian_in: str  # cartesian | elements
-    sigma_cd: float  # in the units of Cd; 0 where it is certain or drag is off
-    sigma_cr: float
     forces: ForceModel
     element_set: str
     taylor_model: str  # sgp4 | secular | numerical | auto
@@ -55,6 +67,22 @@ class Scenario:
     tolerance: Tolerance | None
     warnings: tuple[str, ...]
     document: str  # YAML that needs no other file and loads as this very scenario
+    world: str = "ideal"  # ideal | real
+    noise: Noise | None = None
+    burns: tuple[Burn, ...] = ()  # those that the span meets, in order of time; no two overlap
+
+    @property
+    def covariance_gcrf(self) -> Floats:
+        """The covariance (6, 6) of the state alone."""
+        return self.joint_covariance[:6, :6]
+
+    @property
+    def sigma_cd(self) -> float:
+        return float(self.joint_covariance[6, 6] ** 0.5)
+
+    @property
+    def sigma_cr(self) -> float:
+        return float(self.joint_covariance[7, 7] ** 0.5)
 
     @property
     def uncertain_coefficients(self) -> list[str]:

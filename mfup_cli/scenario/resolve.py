@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from mfup_cli.astro.constants import DAY_S, EARTH_RADIUS_KM
 from mfup_cli.astro.elements import Shape, orbit_shape
 from mfup_cli.formats.orbit_record import OrbitRecord
@@ -26,6 +28,8 @@ def resolve(source: Source, record: OrbitRecord | None, notices: list[str]) -> S
     check_no_manoeuvre(record.manoeuvres if record else (), start.epoch, times_s[-1])
     forces = resolve_forces(keys, record, _height_km(shape.perigee_km), warnings)
     sigma_cd, sigma_cr = resolve_sigmas(keys, record, forces, warnings)
+    joint_covariance = np.diag([0, 0, 0, 0, 0, 0, sigma_cd**2, sigma_cr**2])
+    joint_covariance[:6, :6] = covariance
     regime = _regime(keys.regime, shape, warnings)
     model, integrate_in, correction = resolve_models(keys, warnings)
     loads, tolerance = resolve_splitting(source, regime)
@@ -41,10 +45,8 @@ def resolve(source: Source, record: OrbitRecord | None, notices: list[str]) -> S
         epoch=start.epoch,
         output_times_s=times_s,
         state_gcrf=start.state_gcrf,
-        covariance_gcrf=covariance,
+        joint_covariance=joint_covariance,
         gaussian_in=gaussian_in,
-        sigma_cd=sigma_cd,
-        sigma_cr=sigma_cr,
         forces=forces,
         element_set=keys.element_set,
         taylor_model=model,

@@ -1,0 +1,17 @@
+"""What sets one trajectory's forces apart from another's: its noise, and its burns' errors."""
+
+from typing import NamedTuple
+
+from mfup_cli.numerics.arrays import Floats
+
+
+class Disturbances(NamedTuple):
+    """For N trajectories. What is None is the same for all of them, and as planned.
+
+    Noise is constant within each of C cells of time. Cell c holds the times t with c <= |t| / `cell_s` < c + 1.
+    """
+
+    cell_s: float = 0.0
+    density_factors: Floats | None = None  # (N, C): what the air's density is multiplied by
+    accelerations_rtn_km_s2: Floats | None = None  # (N, C, 3), along each trajectory's own axes
+    delta_v_errors_km_s: Floats | None = None  # (N, burns, 3), each in its burn's frame
