@@ -8,7 +8,7 @@ from mfup_cli.numerics.arrays import Floats
 class Disturbances(NamedTuple):
     """For N trajectories. What is None is the same for all of them, and as planned.
 
-    Noise is constant within each of C cells of time. Cell c holds the times t with c <= |t| / `cell_s` < c + 1.
+    Noise is constant in each of C cells of time. Cell c holds the times t with c <= |t| / `cell_s` < c + 1.
     """
 
     cell_s: float = 0.0

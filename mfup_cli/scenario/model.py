@@ -34,7 +34,7 @@ class Tolerance:
 class Noise:
     """The numerical model's own error, as random processes that are independent of the initial state.
 
-    The density is multiplied by exp(σw − σ²/2), where w is a stationary Gauss-Markov process of unit variance.
+    The density is multiplied by exp(σw − σ²/2), with w a stationary Gauss-Markov process of unit variance.
     """
 
     density_sigma: float  # σ; 0 where drag is off
@@ -53,7 +53,7 @@ class Scenario:
     epoch: Epoch
     output_times_s: tuple[float, ...]  # from the epoch, in the order flown; the last one ends the span
     state_gcrf: Floats  # (6,)
-    # (8, 8) of the GCRF state, Cd and Cr: symmetric, positive semi-definite, and zero for a force that is off.
+    # (8, 8) of the GCRF state, Cd and Cr: symmetric, positive semi-definite, zero for a force that is off.
     joint_covariance: Floats
     gaussian_in: str  # cartesian | elements
     forces: ForceModel
