@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mfup_cli.astro.constants import EARTH_MU_KM3_S2
+from mfup_cli.dynamics.space_weather import SpaceWeather
 
 MAX_GRAVITY_DEGREE = 70
 
@@ -22,6 +23,7 @@ class ForceModel:
     cr: float = 1.3
     tides: bool = False
     relativity: bool = False
+    weather: SpaceWeather | None = None  # drives NRLMSISE-00; without it the air is Harris-Priester's
 
     @property
     def names(self) -> list[str]:

@@ -8,6 +8,7 @@ from mfup_cli.astro.constants import EARTH_MU_KM3_S2
 from mfup_cli.astro.elements import ELEMENT_SETS
 from mfup_cli.astro.frames import FRAMES, LOCAL_FRAMES
 from mfup_cli.dynamics.force_model import MAX_GRAVITY_DEGREE
+from mfup_cli.dynamics.space_weather import MAX_AP, MAX_F107, MIN_F107
 
 MAX_KERNELS = 500_000
 
@@ -127,6 +128,13 @@ class ForceKeys(Block):
     moon: bool = True
     srp: bool | None = None
     drag: Annotated[str, _one_of("none", "harris-priester", spellings=_DRAG_SPELLINGS)] | None = None
+
+
+class SpaceWeatherKeys(Block):
+    file: Text | None = None
+    f107: Annotated[float, Field(ge=MIN_F107, le=MAX_F107), _NUMBER] | None = None
+    ap: Annotated[float, Field(ge=0, le=MAX_AP), _NUMBER] | None = None
+    indices: Text | None = None  # packed, as a stored scenario holds them
 
 
 class TaylorKeys(Block):

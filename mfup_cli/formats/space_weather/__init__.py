@@ -1,0 +1,1 @@
+"""Tables of space weather: as CelesTrak publishes them, packed, and installed."""

@@ -1,0 +1,169 @@
+"""CelesTrak's space weather, in its fixed-width format and as CSV (celestrak.org/SpaceData)."""
+
+import csv
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mfup_cli.dynamics.space_weather import (
+    DAY,
+    MAX_AP,
+    MAX_F107,
+    MIN_F107,
+    MONTHLY,
+    OBSERVED,
+    PREDICTED,
+    TYPICAL_AP,
+    DailyIndices,
+    date_of,
+    mjd_of,
+)
+from mfup_cli.errors import InputError
+from mfup_cli.formats.text import numbered_lines, plain_text, printable, quoted, read_text
+from mfup_cli.numerics.arrays import Floats
+
+MAX_TABLE_BYTES = 20_000_000  # the whole record since 1957 takes 3.4 MB
+
+_MAX_FLARE_F107 = 3000.0  # the largest on record is 939
+_FLARE_RATIO = 1.35  # over the median of five days; the Sun's rotation moves the flux far more slowly
+_MEND = "fetch SW-All.csv or SW-All.txt from celestrak.org/SpaceData"
+_SECTIONS = {"OBSERVED": OBSERVED, "DAILY_PREDICTED": PREDICTED, "MONTHLY_PREDICTED": MONTHLY}
+_DATA_TYPES = {"OBS": OBSERVED, "INT": OBSERVED, "PRD": PREDICTED, "PRM": MONTHLY}
+_COLUMNS = ("DATE", "F10.7_DATA_TYPE", "F10.7_OBS", "F10.7_OBS_CENTER81", *(f"AP{n}" for n in range(1, 9)))
+# From FORMAT(I4,I3,I3,I5,I3,8I3,I4,8I4,I4,F4.1,I2,I4,F6.1,I2,5F6.1): the two fluxes, then the eight ap.
+_FIELDS = (slice(112, 118), slice(118, 124), *(slice(start, start + 4) for start in range(46, 78, 4)))
+
+_Row = tuple[int, str, int, list[str]]  # the line's number, its date, its kind, and its ten values
+
+
+def read_celestrak(path: str | Path) -> DailyIndices:
+    """The table in a file of either format, which may be compressed with gzip."""
+    name = printable(path)
+    text = _unzipped(Path(path), name) or read_text(path, MAX_TABLE_BYTES)
+    return parse_celestrak(text, name)
+
+
+def parse_celestrak(text: str, name: str) -> DailyIndices:
+    """Every day from the first row to the last, with flares taken out and the monthly rows interpolated."""
+    fixed_width = "BEGIN OBSERVED" in text
+    rows: list[list[float]] = []
+    for number, day, kind, cells in _fixed_rows(text, name) if fixed_width else _csv_rows(text, name):
+        try:
+            row = _values(day, kind, cells)
+            if rows:
+                _check_order(rows[-1], row)
+        except InputError as error:
+            raise InputError(f"{name}, line {number}: {error}; correct it, or {_MEND}") from None
+        rows.append(row)
+    if not rows:
+        raise InputError(f"{name}: this table has no days; {_MEND}")
+    return _daily(np.array(rows))
+
+
+def _unzipped(path: Path, name: str) -> str | None:
+    """None unless this is a file that starts as gzip's do."""
+    try:
+        if not path.is_file():
+            return None
+        with gzip.open(path) as file:
+            data = file.read(MAX_TABLE_BYTES + 1)
+    except (EOFError, zlib.error):
+        raise InputError(f"{name}: this compressed file is damaged or cut short; {_MEND}") from None
+    except OSError:
+        return None
+    if len(data) > MAX_TABLE_BYTES:
+        raise InputError(f"{name}: unpacks to over the limit of {MAX_TABLE_BYTES / 1e6:g} MB; {_MEND}")
+    return plain_text(data.decode("utf-8-sig", errors="replace"))
+
+
+def _fixed_rows(text: str, name: str) -> Iterator[_Row]:
+    section = None
+    for number, line in numbered_lines(text):
+        if line.startswith("BEGIN "):
+            section = line[6:].strip()
+        elif line.startswith("END "):
+            section = None
+        elif section in _SECTIONS and line.strip() and not line.startswith("#"):
+            yield number, "-".join(line[:10].split()), _SECTIONS[section], [line[field] for field in _FIELDS]
+    if section is not None:
+        raise InputError(f"{name}: cut short before END {printable(section[:30])}; {_MEND}")
+
+
+def _csv_rows(text: str, name: str) -> Iterator[_Row]:
+    reader = csv.reader(io.StringIO(text))
+    try:
+        header = [cell.strip().upper() for cell in next(filter(None, reader), [])]
+        if missing := [column for column in _COLUMNS if column not in header]:
+            fault = (
+                f"the column {missing[0]} is missing" if "DATE" in header else "not a table of space weather"
+            )
+            raise InputError(f"{name}: {fault}; {_MEND}")
+        places = [header.index(column) for column in _COLUMNS]
+        for cells in filter(any, reader):
+            where = f"{name}, line {reader.line_num}"
+            if len(cells) != len(header):
+                raise InputError(f"{where}: {len(cells)} values, not {len(header)}, as if cut short; {_MEND}")
+            day, data_type, *values = (cells[place].strip() for place in places)
+            if data_type not in _DATA_TYPES:
+                raise InputError(f"{where}: {quoted(data_type)} is none of {', '.join(_DATA_TYPES)}; {_MEND}")
+            yield reader.line_num, day, _DATA_TYPES[data_type], values
+    except csv.Error:
+        raise InputError(f"{name}: not a table of space weather; {_MEND}") from None
+
+
+def _values(day: str, kind: int, cells: list[str]) -> list[float]:
+    """The MJD, the kind, F10.7, its mean, and eight ap."""
+    try:
+        mjd = mjd_of(date.fromisoformat(day))
+    except ValueError:
+        raise InputError(f"{quoted(day)} is not a date like 2024-05-10") from None
+    f107 = _number(cells[0], "F10.7", MIN_F107, _MAX_FLARE_F107)
+    mean = _number(cells[1], "the 81-day mean of F10.7", MIN_F107, MAX_F107)
+    if kind == MONTHLY and not "".join(cells[2:]).strip():
+        return [mjd, kind, f107, mean, *[TYPICAL_AP] * 8]
+    return [mjd, kind, f107, mean, *(_number(cell, "ap", 0, MAX_AP) for cell in cells[2:])]
+
+
+def _number(cell: str, what: str, least: float, most: float) -> float:
+    try:
+        if least <= (value := float(cell)) <= most:
+            return value
+    except ValueError:
+        pass
+    raise InputError(f"{what} is {quoted(cell.strip())}, not a number from {least:g} to {most:g}")
+
+
+def _check_order(before: list[float], row: list[float]) -> None:
+    longest_step_days = 62 if row[1] == MONTHLY else 1  # the monthly rows start on the first of a month
+    if not 1 <= row[0] - before[0] <= longest_step_days:
+        raise InputError(
+            f"{date_of(row[0])} follows {date_of(before[0])}, so days are missing or out of order"
+        )
+
+
+def _daily(rows: Floats) -> DailyIndices:
+    mjd = np.arange(rows[0, 0], rows[-1, 0] + 1)
+    following = rows[np.searchsorted(rows[:, 0], mjd)]
+    f107, mean = (np.interp(mjd, rows[:, 0], rows[:, column]) for column in (2, 3))
+    flares = _flare_excess(f107)
+    days = np.empty(len(mjd), DAY)
+    days["kind"], days["ap"] = following[:, 1], np.rint(following[:, 4:])
+    days["f107"] = np.rint(10 * (f107 - flares))
+    days["f107_mean"] = np.rint(
+        10 * np.maximum(mean - np.convolve(flares, np.ones(81))[40:-40] / 81, MIN_F107)
+    )
+    return DailyIndices(int(mjd[0]), days.tobytes())
+
+
+def _flare_excess(f107: Floats) -> Floats:
+    """What a radio burst during the day's measurement added. It says nothing of the heating of the air."""
+    level = np.median(sliding_window_view(np.pad(f107, 2, mode="reflect"), 5), axis=1)
+    return np.where(
+        f107 > np.minimum(_FLARE_RATIO * level, MAX_F107), f107 - np.minimum(level, MAX_F107), 0.0
+    )

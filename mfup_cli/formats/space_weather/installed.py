@@ -1,0 +1,86 @@
+"""The table that scenarios use by default: the bundled one, under whatever the user has installed."""
+
+import os
+from functools import cache, lru_cache
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+from platformdirs import user_data_path
+
+from mfup_cli.dynamics.space_weather import ASSUMED, MISSING, OBSERVED, TYPICAL_AP, DailyIndices
+from mfup_cli.errors import InputError
+from mfup_cli.formats.atomic import written_whole
+from mfup_cli.formats.space_weather.packed import pack, unpack
+from mfup_cli.formats.text import printable
+
+_SOLAR_CYCLE_DAYS = 4018  # eleven years
+
+
+def installed_path() -> Path:
+    """Where an update is kept. The file need not exist."""
+    return (
+        Path(os.environ.get("MFUP_DATA_DIR") or user_data_path("mfup", appauthor=False)) / "space-weather.bin"
+    )
+
+
+@cache
+def bundled_table() -> DailyIndices:
+    """CelesTrak's SW-All.txt (celestrak.org), packed."""
+    return unpack((files("mfup_cli.dynamics") / "data" / "space-weather.bin").read_bytes())
+
+
+def installed_table() -> DailyIndices:
+    path = installed_path()
+    try:
+        return _over_bundled(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        return bundled_table()
+    except (OSError, ValueError):
+        raise InputError(
+            f"{printable(path)}: the installed space weather is damaged or cannot be read; "
+            "run `mfup space-weather --update`, or delete the file to use the bundled table"
+        ) from None
+
+
+def install(new: DailyIndices) -> None:
+    """Merge a table into the installed one, which is replaced whole or not at all."""
+    try:
+        old = installed_table()
+    except InputError:
+        old = bundled_table()
+    with written_whole(installed_path()) as draft:
+        draft.write_bytes(pack(_merged(new, old)))
+
+
+def days_from(mjd: np.ndarray, *tables: DailyIndices) -> DailyIndices:
+    """Consecutive days, each from the first table that has it, or else assumed."""
+    days = _assumed(mjd)
+    for table in reversed(tables):
+        known = table.at(mjd)
+        days = np.where(known["kind"] == MISSING, days, known)
+    return DailyIndices(int(mjd[0]), days.tobytes())
+
+
+@lru_cache(maxsize=1)
+def _over_bundled(data: bytes) -> DailyIndices:
+    return _merged(unpack(data), bundled_table())  # a later release may bundle a later table
+
+
+def _merged(new: DailyIndices, old: DailyIndices) -> DailyIndices:
+    """The new table's observations, and for other days the table whose observations go further."""
+    mjd = np.arange(min(new.first_mjd, old.first_mjd), max(new.end_mjd, old.end_mjd))
+    latest_first = sorted((new, old), key=lambda table: table.last_mjd(OBSERVED) or 0, reverse=True)
+    days = new.at(mjd)
+    days = np.where(days["kind"] == OBSERVED, days, days_from(mjd, *latest_first).days)
+    return DailyIndices(int(mjd[0]), days.tobytes())
+
+
+def _assumed(mjd: np.ndarray) -> np.ndarray:
+    """A typical ap, and the mean flux of the nearest day in the bundled table at that phase of the cycle."""
+    table = bundled_table()
+    cycles_early = np.maximum(-((mjd - table.first_mjd) // _SOLAR_CYCLE_DAYS), 0)
+    cycles_late = np.maximum((mjd - table.end_mjd) // _SOLAR_CYCLE_DAYS + 1, 0)
+    days = table.at(mjd + _SOLAR_CYCLE_DAYS * (cycles_early - cycles_late))
+    days["kind"], days["f107"], days["ap"] = ASSUMED, days["f107_mean"], TYPICAL_AP
+    return days
