@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, overload
 
+import erfa
 import numpy as np
 from astropy_iers_data import IERS_LEAP_SECOND_FILE
 
@@ -14,7 +15,7 @@ from mfup_cli.astro.constants import DAY_S
 from mfup_cli.errors import InputError
 from mfup_cli.numerics.arrays import Floats, Ints
 
-TIME_SYSTEMS = ("UTC", "TAI", "TT", "GPS")
+TIME_SYSTEMS = ("UTC", "TAI", "TT", "GPS", "TDB")
 MJD_ZERO_JD = 2400000.5
 
 _SECOND_NS = 10**9
@@ -57,8 +58,9 @@ class Epoch:
             raise InputError(f"{text[:60]!r} is no leap second of UTC: its seconds must be under 60")
         fraction_ns = (int((match["fraction"] or "")[:10].ljust(10, "0")) + 5) // 10
         clock_ns = (60 * minute + second) * _SECOND_NS + fraction_ns
-        midnight_ns = _utc_midnight_ns(mjd) if system == "UTC" else mjd * _DAY_NS - _AHEAD_OF_TAI_NS[system]
-        return cls(midnight_ns + clock_ns)
+        if system == "UTC":
+            return cls(_utc_midnight_ns(mjd) + clock_ns)
+        return cls(mjd * _DAY_NS + clock_ns - _ahead_of_tai_ns(system, mjd + clock_ns / _DAY_NS))
 
     @classmethod
     def from_utc_jd(cls, jd1: float, jd2: float = 0.0) -> "Epoch":
@@ -126,6 +128,13 @@ def _leap_seconds() -> tuple[Floats, Ints]:
     lines = Path(IERS_LEAP_SECOND_FILE).read_text(encoding="ascii").splitlines()
     rows = [line.split() for line in lines if line.strip() and not line.startswith("#")]
     return np.array([float(row[0]) for row in rows]), np.array([int(row[4]) for row in rows])
+
+
+def _ahead_of_tai_ns(system: str, mjd: float) -> int:
+    """TDB swings by 1.7 ms about TT. ERFA sums the series of Fairhead and Bretagnon (1990)."""
+    if system == "TDB":
+        return _AHEAD_OF_TAI_NS["TT"] + round(erfa.dtdb(MJD_ZERO_JD, mjd, 0.0, 0.0, 0.0, 0.0) * _SECOND_NS)
+    return _AHEAD_OF_TAI_NS[system]
 
 
 def _utc_midnight_ns(mjd: int) -> int:

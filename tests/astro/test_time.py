@@ -81,3 +81,16 @@ def test_epochs_sort_hash_and_pickle():
     epoch = Epoch.parse("2021-01-01")
     assert epoch < epoch + 1e-8
     assert len({epoch, pickle.loads(pickle.dumps(epoch)), epoch + 0.1 - 0.1}) == 1
+
+
+@pytest.mark.parametrize("day", ["1985-10-03", "2025-01-03", "2025-03-04", "2040-04-04"])
+def test_tdb_follows_the_short_series_of_usno_circular_179(day):
+    """Kaplan (2005), equation 2.6, which is good to 10 microseconds."""
+    tt = Epoch.parse(day, "TT")
+    centuries = (sum(tt.tt_jd()) - 2451545.0) / 36525
+    sizes_s = np.array([1657, 22, 14, 5, 5, 2, 10 * centuries]) * 1e-6
+    rates = np.array([628.3076, 575.3385, 1256.6152, 606.9777, 52.9691, 21.3299, 628.3076])
+    phases = np.array([6.2401, 4.2970, 6.1969, 4.0212, 0.4444, 5.5431, 4.2490])
+    assert tt - Epoch.parse(day, "TDB") == pytest.approx(
+        sizes_s @ np.sin(rates * centuries + phases), abs=1e-5
+    )
