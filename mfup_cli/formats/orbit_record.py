@@ -15,6 +15,7 @@ class Manoeuvre:
     delta_mass_kg: float = 0.0  # negative
     sigma_magnitude_percent: float | None = None
     sigma_pointing_deg: float | None = None
+    fault: str | None = None  # why it cannot be flown: the error for a span that meets it
 
 
 @dataclass(frozen=True)

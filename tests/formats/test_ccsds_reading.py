@@ -111,6 +111,39 @@ def test_manoeuvres(saved):
     assert found == [("2022-03-05T00:00:00", 120), ("2022-03-06T00:00:00", 0)]
 
 
+BURN = """\
+MAN_EPOCH_IGNITION = 2022-03-05T00:00:00
+MAN_DURATION = 30 [s]
+MAN_DELTA_MASS = -1.5 [kg]
+MAN_REF_FRAME = RTN
+MAN_DV_1 = 0.001 [km/s]
+MAN_DV_2 = -0.002 [km/s]
+MAN_DV_3 = 0.003 [km/s]
+"""
+
+
+@pytest.mark.parametrize("syntax", [str, as_xml])
+@pytest.mark.parametrize(
+    ("written", "frame"), [("RSW", "rtn"), ("TNW", "tnw"), ("EME2000", "eme2000"), ("ICRF", "gcrf")]
+)
+def test_each_manoeuvre_has_its_own_delta_v_frame_and_mass(saved, syntax, written, frame):
+    second = changed(BURN, MAN_REF_FRAME=written, MAN_DV_2="0.004", MAN_DELTA_MASS="-2")
+    (record,) = read_orbits(saved(syntax(OPM + BURN + second)))
+    assert [(b.delta_v_km_s, b.frame, b.delta_mass_kg, b.fault) for b in record.manoeuvres] == [
+        ((0.001, -0.002, 0.003), "rtn", -1.5, None),
+        ((0.001, 0.004, 0.003), frame, -2, None),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [("MAN_DV_2", None), ("MAN_REF_FRAME", None), ("MAN_REF_FRAME", "SC_BODY"), ("MAN_DELTA_MASS", "1.5")],
+)
+def test_manoeuvre_that_cannot_be_flown_says_why(saved, key, value):
+    (record,) = read_orbits(saved(OPM + changed(BURN, **{key: value})))
+    assert key in record.manoeuvres[0].fault
+
+
 def test_absent_and_position_only_covariances(saved):
     (none,) = read_orbits(saved(re.sub(r"(?m)^(C[XYZ]_\w+ =).*", r"\1 NaN", OPM)))
     assert none.covariance is None and none.covariance_frame is None

@@ -25,7 +25,7 @@ _FRAMES = {
     "tod": r"TOD(?:EARTH)?",
     "itrf": r"ITRF(?:\d\d|\d{4})?",  # its realisations differ by centimetres
 }
-_COVARIANCE_FRAMES = _FRAMES | {"rtn": r"(?:RTN|RSW|RIC|QSW|UVW)(?:INERTIAL)?", "tnw": r"TNW(?:INERTIAL)?"}
+_WITH_LOCAL_FRAMES = _FRAMES | {"rtn": r"(?:RTN|RSW|RIC|QSW|UVW)(?:INERTIAL)?", "tnw": r"TNW(?:INERTIAL)?"}
 
 
 def check_centre(message: Message, key: str) -> None:
@@ -44,7 +44,7 @@ def time_system(message: Message, default: str | None = None) -> str:
 
 
 def frame(message: Message, key: str, default: str | None = None) -> str:
-    known = _COVARIANCE_FRAMES if key == "COV_REF_FRAME" else _FRAMES
+    known = _WITH_LOCAL_FRAMES if key in ("COV_REF_FRAME", "MAN_REF_FRAME") else _FRAMES
     word = message.word(key, default)
     for name, spellings in known.items():
         if re.fullmatch(spellings, re.sub(r"[-_ ]", "", word), re.IGNORECASE):

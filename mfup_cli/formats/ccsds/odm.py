@@ -111,10 +111,23 @@ def _manoeuvres(message: Message, time_system: str) -> tuple[Manoeuvre, ...]:
         if entry.key in ("MAN_DURATION", "MAN_DV_1", "MAN_DV_2", "MAN_DV_3") and entry.key in head:
             raise head.error(entry.key, "this manoeuvre has no time; put MAN_EPOCH_IGNITION above it")
     return tuple(
-        Manoeuvre(burn.epoch("MAN_EPOCH_IGNITION", time_system), _duration_s(burn))
+        _manoeuvre(burn, time_system)
         for burn in burns
         if any(entry.key.startswith("MAN_") and entry.key in burn for entry in burn.entries)
     )
+
+
+def _manoeuvre(burn: Message, time_system: str) -> Manoeuvre:
+    """Only its times must be sound. Any other fault matters to no span that keeps clear of the burn."""
+    ignition, duration_s = burn.epoch("MAN_EPOCH_IGNITION", time_system), _duration_s(burn)
+    try:
+        first, second, third = (burn.number(f"MAN_DV_{axis}", "km/s") for axis in "123")
+        frame = blocks.frame(burn, "MAN_REF_FRAME")
+        if (delta_mass_kg := burn.optional_number("MAN_DELTA_MASS", "kg") or 0.0) > 0:
+            raise burn.error("MAN_DELTA_MASS", f"a burn cannot add mass; write -{delta_mass_kg:g} for a loss")
+    except InputError as error:
+        return Manoeuvre(ignition, duration_s, fault=str(error))
+    return Manoeuvre(ignition, duration_s, (first, second, third), frame, delta_mass_kg)
 
 
 def _duration_s(burn: Message) -> float:
