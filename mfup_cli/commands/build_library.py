@@ -4,6 +4,7 @@ import click
 
 from mfup_cli.commands import options, terminal
 from mfup_cli.commands.terminal import fact, say
+from mfup_cli.formats.file_endings import YAML
 
 
 @click.command("build-library")
@@ -29,7 +30,7 @@ def build_library(
     from mfup_cli.mixture.library_design import design_library, l2_distance
 
     output = str(options.OUTPUTS / f"library-{components}.yaml") if output is None else output
-    options.check_output(output)
+    options.check_output(output, written=YAML)
     library = design_library(components, penalty, preserve_variance)
     l2, variance = l2_distance(library), float(library.weights @ library.means**2 + library.sigma**2)
     write_library(output, library, l2=l2, variance=variance, penalty=penalty)

@@ -9,6 +9,7 @@ from click.core import ParameterSource
 from mfup_cli.commands import options, terminal
 from mfup_cli.commands.progress import working
 from mfup_cli.errors import InputError
+from mfup_cli.formats.file_endings import HDF5
 
 
 @click.command()
@@ -49,7 +50,7 @@ def montecarlo(
     with working() as progress:
         scenario = load_scenario(source, overrides)
         output = str(options.OUTPUTS / f"{scenario.name}-mc.h5") if output is None else output
-        options.check_output(output, chain([states], options.scenario_files(source, overrides)))
+        options.check_output(output, chain([states], options.scenario_files(source, overrides)), HDF5)
         terminal.warn(*scenario.warnings)
         run = SamplingRun(scenario, count, seed)
         if states is not None:

@@ -10,6 +10,7 @@ import click
 
 from mfup_cli.commands import terminal
 from mfup_cli.errors import InputError
+from mfup_cli.formats.file_endings import check_ending
 
 if TYPE_CHECKING:
     from mfup_cli.batch.executors import Pool
@@ -76,8 +77,13 @@ def cluster(address: str) -> "Pool":
     return Cluster(address, terminal.warn)
 
 
-def check_output(output: str | Path, inputs: Iterable[str | Path | None] = ()) -> None:
-    """Refuse now, not after the work, a file that cannot be written or that the command reads."""
+def check_output(
+    output: str | Path, inputs: Iterable[str | Path | None] = (), written: str | None = None
+) -> None:
+    """Refuse now, not after the work, a file that cannot be written or that the command reads.
+
+    A command that always writes one format names it as `written`, and the ending must then name no other.
+    """
     from mfup_cli.formats.atomic import check_writable
 
     if not str(output):
@@ -86,6 +92,8 @@ def check_output(output: str | Path, inputs: Iterable[str | Path | None] = ()) -
         for path in inputs:
             if path and os.path.exists(path) and os.path.samefile(path, output):
                 raise InputError(f"{output}: this is an input, and would be lost; choose another output")
+    if written:
+        check_ending(output, written)
     check_writable(output)
 
 

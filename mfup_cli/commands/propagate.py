@@ -7,6 +7,7 @@ import click
 from mfup_cli.commands import options, terminal
 from mfup_cli.commands.progress import working
 from mfup_cli.errors import ComputationError
+from mfup_cli.formats.file_endings import HDF5
 
 
 @click.command()
@@ -37,7 +38,7 @@ def propagate(
     with working() as progress:
         scenario = load_scenario(source, overrides)
         output = str(options.OUTPUTS / f"{scenario.name}.h5") if output is None else output
-        options.check_output(output, options.scenario_files(source, overrides))
+        options.check_output(output, options.scenario_files(source, overrides), HDF5)
         terminal.warn(*scenario.warnings)
         with located(source):
             result = propagate_scenario(scenario, workers=workers, progress=progress)

@@ -16,20 +16,27 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mfup_cli.errors import ComputationError, InputError
+from mfup_cli.formats.file_endings import HDF5, check_ending, check_link
 from mfup_cli.formats.text import printable
 
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
+_HDF5_SIGNATURE = b"\x89HDF"
 _DRAFT_NAME = re.compile(r"([0-9a-f]{8})-([0-9]{1,9})-[0-9a-f]{8}")
 _ABANDONED_AFTER_S = 7 * 86400  # for a writer on another machine, which cannot be asked
 
 
 @contextmanager
 def written_whole(path: str | Path) -> Iterator[Path]:
-    """Yield an empty file with the suffix of `path`, which replaces `path` if the block ends normally."""
+    """Yield an empty file with the suffix of `path`, which replaces `path` if the block ends normally.
+
+    HDF5 never replaces a file whose ending stands for another format.
+    """
     target, draft = _start(path)
     try:
         yield draft
         with draft.open("rb+") as file:
+            if file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE:
+                check_ending(path, HDF5)
             os.fsync(file.fileno())
         with suppress(OSError):
             shutil.copymode(target, draft)
@@ -68,6 +75,7 @@ def _start(path: str | Path) -> tuple[Path, Path]:
         raise InputError(f"{name}: this names a folder, not a file; add a file name")
     if os.path.exists(path) and not os.path.isfile(path):
         raise InputError(f"{name}: this is a device or a pipe; name an ordinary file")
+    check_link(path)
     target = Path(os.path.realpath(path))
     drafts = target.with_name(f".{target.name[:50]}.part")
     draft = drafts / f"{_machine()}-{os.getpid()}-{os.urandom(4).hex()}{Path(path).suffix}"

@@ -8,6 +8,7 @@ import numpy as np
 
 from mfup_cli.errors import InputError
 from mfup_cli.formats.atomic import write_text
+from mfup_cli.formats.file_endings import YAML, check_ending
 from mfup_cli.formats.text import MAX_SCENARIO_BYTES, printable, read_text
 from mfup_cli.formats.yaml_text import dump_yaml, parse_yaml
 from mfup_cli.mixture.library import Library
@@ -24,6 +25,7 @@ def read_library(path: str | Path) -> Library:
 
 def write_library(path: str | Path, library: Library, **facts: Any) -> None:
     """Write the library, followed by facts such as `l2` and `penalty`."""
+    check_ending(path, YAML)
     heading = (
         "# A splitting library: Gaussians of one sigma whose weighted sum is near the standard normal.\n"
     )
