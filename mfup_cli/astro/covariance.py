@@ -1,4 +1,4 @@
-"""Tell a covariance that rounding has spoilt from one that is wrong."""
+"""Covariances: mend one that rounding has spoilt, refuse a wrong one, and complete one of position only."""
 
 import numpy as np
 
@@ -52,6 +52,37 @@ def transform_covariance(matrix: Floats, covariance: Floats) -> Floats:
     eigenvalues, vectors = np.linalg.eigh(_correlation(covariance)[0])
     root = (matrix * np.sqrt(np.diag(covariance))) @ (vectors * np.sqrt(np.maximum(eigenvalues, 0.0)))
     return mend_covariance(root @ root.T)[0]
+
+
+def complete_velocity_rows(covariance_gcrf: Floats, state_gcrf: Floats, mu_km3_s2: float) -> Floats:
+    """The covariance (n, n) with rows and columns 3 to 5 replaced by velocity errors that suit an orbit.
+
+    The position block, and any rows after the sixth, stay as they are. With the state's velocity v and its
+    gravity g, a position error δr is split into a timing error τ = v·δr / v² and the rest, δr − vτ:
+
+    - The timing error moves the object along its own orbit, so it brings the velocity error gτ.
+    - The rest changes the speed by g·(δr − vτ) / |v|, which keeps the orbit's energy and so its period.
+    - What the timing error does not explain across the track is an oscillation of unknown phase. Its
+      velocity is independent of its position, and is as large times the orbit's angular rate.
+
+    Positions cannot tell the error in the period, so the result understates the growth along the track.
+    """
+    position, velocity = state_gcrf[:3], state_gcrf[3:]
+    rate_squared = mu_km3_s2 / np.linalg.norm(position) ** 3
+    gravity, to_timing = -rate_squared * position, velocity / (velocity @ velocity)
+    to_rest = np.eye(3) - np.outer(velocity, to_timing)
+    matrix = np.eye(len(covariance_gcrf))
+    matrix[3:6] = 0.0
+    matrix[3:6, :3] = np.outer(gravity, to_timing) + np.outer(to_timing, gravity @ to_rest)
+    completed = matrix @ covariance_gcrf @ matrix.T
+
+    variances, axes = np.linalg.eigh(covariance_gcrf[:3, :3])
+    root = axes * np.sqrt(np.maximum(variances, 0.0))
+    timing, across = to_timing @ root, to_rest @ root
+    if timing.any():
+        across -= np.outer(across @ timing, timing) / (timing @ timing)
+    completed[3:6, 3:6] += rate_squared * across @ across.T
+    return (completed + completed.T) / 2
 
 
 def _correlation(covariance: Floats) -> tuple[Floats, Floats]:
