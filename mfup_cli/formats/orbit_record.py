@@ -60,9 +60,24 @@ class OrbitRecord:
     unused_variances: tuple[tuple[str, str], ...] = ()
 
 
+@dataclass(frozen=True)
+class PrintedValue:
+    """A number in a message, and what a 1 in its last printed place is worth."""
+
+    value: float
+    last_digit: float
+
+
 @dataclass(frozen=True, eq=False)
 class ConjunctionMessage:
     """A CDM. Both objects have the time of closest approach as their epoch."""
 
     objects: tuple[OrbitRecord, OrbitRecord]
-    hard_body_radius_m: float | None
+    message_id: str | None
+    hard_body_radius_m: float | None  # both objects' radii together
+    radius_remark: str | None  # why there is no radius, or what is doubtful about it
+    probability: float | None  # the originator's own
+    probability_method: str | None
+    # MISS_DISTANCE and the RELATIVE_ keywords that the message gives, in m and m/s.
+    relative_values: dict[str, PrintedValue]
+    state_last_digits: Floats  # (2, 6): the worth of the last printed place of each state, in km and km/s

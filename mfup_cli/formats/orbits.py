@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mfup_cli.errors import InputError
 from mfup_cli.formats.ccsds.cdm import cdm_records, conjunction_message
+from mfup_cli.formats.ccsds.cdm_rows import refuse_public_summary
 from mfup_cli.formats.ccsds.kvn import kvn_messages
 from mfup_cli.formats.ccsds.message import Message
 from mfup_cli.formats.ccsds.odm import omm_record, opm_record
@@ -18,7 +19,7 @@ _START = 1 << 16  # characters in which a format shows itself
 _XML = re.compile(r"\s*<[?!a-zA-Z]")
 _KVN = re.compile(r"^[ \t]*(?:CCSDS_[A-Z]{3}_VERS|REF_FRAME|X_DOT|MEAN_MOTION)[ \t]*=", re.I | re.M)
 _JSON = re.compile(
-    r'\s*[\[{].*?"(?:CCSDS_OMM_VERS|MEAN_MOTION|NORAD_CAT_ID)"\s*:|\s*\[\s*\]\s*$', re.I | re.S
+    r'\s*[\[{].*?"(?:CCSDS_OMM_VERS|MEAN_MOTION|NORAD_CAT_ID|TCA)"\s*:|\s*\[\s*\]\s*$', re.I | re.S
 )
 _SCENARIO = re.compile(
     r"""(?:^|[{,])[ \t"']*(?:(?:state|uncertainty|duration|until)[ "']*:|tle *: *[|>"'\[])""", re.I | re.M
@@ -53,27 +54,27 @@ def iter_orbits(path: str | Path) -> Iterator[OrbitRecord | InputError]:
     yield from records
 
 
-def read_conjunction(path: str | Path) -> ConjunctionMessage:
-    """The one CDM in a file."""
+def read_conjunctions(path: str | Path) -> list[ConjunctionMessage | InputError]:
+    """Each CDM in a file, or in its place the error that it has. Raises if the file holds none."""
     text, source, syntax = _open(path)
-    found = None
-    for message in _messages(text, source, syntax) if syntax in ("kvn", "xml") else ():
-        if isinstance(message, InputError):
-            raise message
-        if message.kind == "cdm" and found:
-            raise InputError(
-                f"{message.place('CCSDS_CDM_VERS')}: a second CDM starts here; give each its own file"
-            )
-        if message.kind == "cdm":
-            found = message
-    if found is None:
-        raise InputError(f"{source}: holds no conjunction data message; give a CDM in KVN or XML")
-    return conjunction_message(found)
+    found: list[ConjunctionMessage | InputError] = []
+    for message in () if syntax == "tle" else _messages(text, source, syntax):
+        try:
+            if isinstance(message, InputError):
+                raise message
+            if message.kind == "cdm":
+                found.append(conjunction_message(message))
+        except InputError as error:
+            found.append(error)
+    if not found:
+        raise InputError(f"{source}: holds no conjunction data message; give a CDM in KVN, XML, JSON or CSV")
+    return found
 
 
 def _open(path: str | Path) -> tuple[str, str, str]:
     """The file's text, its name for messages, and its syntax."""
     text, source = read_text(path), printable(path)
+    refuse_public_summary(text[:_START], source)
     syntax = _syntax(text[:_START])
     if syntax is None:
         start = text[:_START].strip().partition("\n")[0]

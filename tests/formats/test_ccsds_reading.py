@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mfup_cli.errors import InputError
-from mfup_cli.formats.orbits import is_orbit_text, iter_orbits, read_conjunction, read_orbits
+from mfup_cli.formats.orbits import is_orbit_text, iter_orbits, read_conjunctions, read_orbits
 
 DATA = Path(__file__).parents[1] / "data/orbits"
 OPM, CDM, TLE = ((DATA / name).read_text() for name in ("heron.opm", "heron.cdm", "birds.tle"))
@@ -39,7 +39,7 @@ def test_opm():
 
 
 def test_cdm():
-    message = read_conjunction(DATA / "heron.cdm")
+    (message,) = read_conjunctions(DATA / "heron.cdm")
     first, second = read_orbits(DATA / "heron.cdm")
     assert message.hard_body_radius_m == 12.5
     assert (first.identifiers, second.name) == (("90001", "2020-900A"), "EGRET DEB")
@@ -211,31 +211,6 @@ def test_faults_take_one_line(saved, text, cause):
 def test_what_is_not_used_is_told(saved, text, warning):
     (told,) = (told for record in read_orbits(saved(text)) for told in record.warnings)
     assert re.search(warning, told)
-
-
-@pytest.mark.parametrize(
-    ("comment", "radius_m", "warnings"),
-    [
-        ("hbr=20", 20, 0),
-        ("HBR = 0.02 [km]", 20, 0),
-        ("HBR: 20 m", 20, 0),
-        ("HBR [km] = 0.02", 20, 0),
-        ("HBR = NaN [m]", None, 0),
-        ("HBR is not known", None, 0),
-        ("HBR = 20 [s]", None, 1),
-        ("HBR = -1", None, 1),
-        ("HBR = 20\nCOMMENT HBR = 30", None, 1),
-    ],
-)
-def test_hard_body_radius(saved, comment, radius_m, warnings):
-    message = read_conjunction(saved(CDM.replace("HBR = 12.5 [m]", comment)))
-    assert (message.hard_body_radius_m, len(message.objects[0].warnings)) == (radius_m, warnings)
-
-
-def test_a_conjunction_needs_exactly_one_cdm(saved):
-    for text, cause in ((OPM, "no conjunction"), (TLE, "no conjunction"), (CDM + CDM, "a second CDM")):
-        with pytest.raises(InputError, match=cause):
-            read_conjunction(saved(text))
 
 
 def test_a_bad_object_spares_the_rest(saved):

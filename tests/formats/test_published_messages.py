@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from mfup_cli.errors import InputError
-from mfup_cli.formats.orbits import read_conjunction, read_orbits
+from mfup_cli.formats.orbits import read_conjunctions, read_orbits
 
 SHARED = Path(__file__).parents[3] / "shared"
 pytestmark = pytest.mark.skipif(
@@ -52,7 +52,7 @@ def test_unusual_units_give_the_same_numbers(saved):
 
 @pytest.mark.parametrize("path", sorted(SHARED.glob("conjunctions/*.cdm")), ids=lambda path: path.name[:39])
 def test_real_conjunctions_read_as_ccsds_ndm_reads_them(path):
-    ours, theirs = read_conjunction(path), ccsds_ndm.from_file(str(path)).body
+    (ours,), theirs = read_conjunctions(path), ccsds_ndm.from_file(str(path)).body
     for record, segment in zip(ours.objects, theirs.segments, strict=True):
         assert record.name == segment.metadata.object_name
         assert record.epoch.iso(3) == theirs.relative_metadata_data.tca

@@ -22,7 +22,7 @@ from mfup_cli.astro.elements import orbit_shape
 from mfup_cli.astro.frames import LOCAL_FRAMES, frame_to_gcrf, local_to_gcrf
 from mfup_cli.errors import ComputationError, InputError
 from mfup_cli.formats.orbit_record import OrbitRecord
-from mfup_cli.formats.orbits import read_conjunction
+from mfup_cli.formats.orbits import read_conjunctions
 from mfup_cli.formats.text import printable
 from mfup_cli.numerics.arrays import Floats
 
@@ -34,14 +34,14 @@ _NEXT_PASS_PERIODS, _LULL_PERIODS = 0.48, 1 / 8
 
 def assess_message(path: str | Path, hbr_m: float | None = None) -> Encounter:
     """Each object is Gaussian in equinoctial elements at closest approach, and moves on a two-body orbit."""
-    source, message = printable(path), read_conjunction(path)
+    source, message = printable(path), read_conjunctions(path)[0]
+    if isinstance(message, InputError):
+        raise message
     warnings = [warning for record in message.objects for warning in record.warnings]
     if hbr_m is None:
         hbr_m = message.hard_body_radius_m
     if hbr_m is None:
-        fault = next((warning for warning in warnings if "COMMENT HBR" in warning), None)
-        cause = fault or f"{source}: no hard-body radius: the message has no line like COMMENT HBR = 10 [m]"
-        raise InputError(f"{cause}; give both objects' radii together with --hbr-m")
+        raise InputError(f"{message.radius_remark}; give both objects' radii together with --hbr-m")
     check_radius(hbr_m, source)
 
     clouds, velocity_faults = [], []

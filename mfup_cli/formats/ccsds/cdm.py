@@ -3,12 +3,17 @@
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+
+import numpy as np
 
 from mfup_cli.errors import InputError
 from mfup_cli.formats.ccsds import blocks
-from mfup_cli.formats.ccsds.message import Entry, Message
-from mfup_cli.formats.orbit_record import ConjunctionMessage, OrbitRecord
+from mfup_cli.formats.ccsds.cdm_radius import hard_body_radius
+from mfup_cli.formats.ccsds.message import Message
+from mfup_cli.formats.orbit_record import ConjunctionMessage, OrbitRecord, PrintedValue
+from mfup_cli.numerics.arrays import Floats
 
 _AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
 _SPACECRAFT_KEYS = {
@@ -19,7 +24,12 @@ _SPACECRAFT_KEYS = {
     "cr_area_over_mass_m2_kg": ("CR_AREA_OVER_MASS", "m**2/kg"),
 }
 _OPTIONAL_KEYS = ("ORBIT_CENTER", "THRUST_ACCELERATION", *(key for key, _ in _SPACECRAFT_KEYS.values()))
-_HBR_COMMENT = re.compile(r"HBR\s*([\[(]\w+[\])])?\s*(?:[=:]\s*|(?=[\d.]))(.*)", re.IGNORECASE)
+_RELATIVE_UNITS = {
+    "MISS_DISTANCE": "m",
+    "RELATIVE_SPEED": "m/s",
+    **{f"RELATIVE_POSITION_{axis}": "m" for axis in "RTN"},
+    **{f"RELATIVE_VELOCITY_{axis}": "m/s" for axis in "RTN"},
+}
 
 
 def cdm_records(message: Message) -> list[OrbitRecord | InputError]:
@@ -31,8 +41,9 @@ def cdm_records(message: Message) -> list[OrbitRecord | InputError]:
             if part.optional_number("CTHR_THR", "m**2/s**4"):
                 part.warn("CTHR_THR", "the covariance's thrust row is not used")
             unused = tuple(_unused_variances(part))
-            spacecraft = blocks.spacecraft(part, _SPACECRAFT_KEYS)
-            records.append(replace(_record(head, part), unused_variances=unused, **spacecraft))
+            fields = blocks.spacecraft(part, _SPACECRAFT_KEYS)
+            fields["parameter_covariance"] = _parameter_covariance(part)
+            records.append(replace(_record(head, part), unused_variances=unused, **fields))
         except InputError as error:
             records.append(error)
     return records
@@ -42,10 +53,20 @@ def conjunction_message(message: Message) -> ConjunctionMessage:
     """The encounter itself, without the drag and radiation terms that only a propagation needs."""
     head, parts = _parts(message)
     first, second = (_record(head, part) for part in parts)
-    try:
-        return ConjunctionMessage((first, second), _hard_body_radius_m(message))
-    except InputError as error:  # the user may still give a radius
-        return ConjunctionMessage((replace(first, warnings=(*first.warnings, str(error))), second), None)
+    radius_m, radius_remark = hard_body_radius(head, parts)
+    probability = _printed_values(head, {"COLLISION_PROBABILITY": ""}).get("COLLISION_PROBABILITY")
+    return ConjunctionMessage(
+        objects=(first, second),
+        message_id=_label(head, "MESSAGE_ID"),
+        hard_body_radius_m=radius_m,
+        radius_remark=radius_remark,
+        probability=probability.value if probability and 0 <= probability.value <= 1 else None,
+        probability_method=_label(head, "COLLISION_PROBABILITY_METHOD"),
+        relative_values=_printed_values(head, _RELATIVE_UNITS),
+        state_last_digits=np.array(
+            [list(map(part.last_digit, blocks.STATE_KEYS, blocks.STATE_UNITS)) for part in parts]
+        ),
+    )
 
 
 def _parts(message: Message) -> tuple[Message, list[Message]]:
@@ -96,15 +117,28 @@ def _unused_variances(part: Message) -> Iterator[tuple[str, str]]:
             yield setting, f"{part.place(key)}: {key}: the covariance's {force} row is not used{advice}"
 
 
-def _hard_body_radius_m(message: Message) -> float | None:
-    """From `COMMENT HBR = 10 [m]`, the combined radius as NASA CARA writes it."""
-    entries = [
-        Entry("COMMENT HBR", f"{match[2]} {match[1] or ''}".strip(), entry.line)
-        for entry in message.entries
-        if entry.key == "COMMENT" and (match := _HBR_COMMENT.fullmatch(entry.value))
-    ]
-    comments = Message("cdm", message.source, entries)
-    radius_m = comments.optional_number("COMMENT HBR", "m")
-    if radius_m is not None and radius_m <= 0:
-        raise comments.error("COMMENT HBR", f"{radius_m:g} m is no radius, so it is not used")
-    return radius_m
+def _parameter_covariance(part: Message) -> Floats | None:
+    """The covariance's drag and radiation rows, as `OrbitRecord.parameter_covariance` holds them."""
+    matrix = np.zeros((8, 2))
+    for column, name in enumerate(("DRG", "SRP")):
+        matrix[6 + column, column] = part.optional_number(f"C{name}_{name}", "m**4/kg**2") or 0.0
+        for row, axis in enumerate(_AXES):
+            unit = "m**3/kg" if row < 3 else "m**3/(kg*s)"
+            matrix[row, column] = (part.optional_number(f"C{name}_{axis}", unit) or 0.0) / 1000
+    matrix[6, 1] = matrix[7, 0] = part.optional_number("CSRP_DRG", "m**4/kg**2") or 0.0
+    return matrix if matrix[6, 0] or matrix[7, 1] else None
+
+
+def _printed_values(head: Message, units: dict[str, str]) -> dict[str, PrintedValue]:
+    """The values that can be read. They only restate the states, so a fault in one refuses nothing."""
+    values = {}
+    for key, unit in units.items():
+        with suppress(InputError):
+            values[key] = PrintedValue(head.number(key, unit), head.last_digit(key, unit))
+    return values
+
+
+def _label(head: Message, key: str) -> str | None:
+    with suppress(InputError):
+        return head.text(key)
+    return None

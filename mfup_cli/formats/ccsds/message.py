@@ -85,6 +85,13 @@ class Message:
         except InputError as error:
             raise self.error(key, str(error)) from error
 
+    def last_digit(self, key: str, unit: str) -> float:
+        """What a 1 in the last printed place of a value is worth, in `unit`. Ask `number` first."""
+        digits, given = _number_and_unit(self.text(key))
+        mantissa, _, exponent = digits.lower().replace("d", "e").partition("e")
+        decimals = len(mantissa.partition("," if self._decimal_comma else ".")[2])
+        return float(f"1e{int(exponent or 0) - decimals}") * unit_factor(given or unit, unit)
+
     def epoch(self, key: str, time_system: str) -> Epoch:
         text = self.text(key).strip("\"'")
         try:

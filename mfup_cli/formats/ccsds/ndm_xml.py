@@ -1,5 +1,6 @@
 """Messages in XML, alone or combined in an NDM. Nesting and namespaces carry nothing that is needed."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 from xml.sax import SAXParseException
@@ -19,10 +20,19 @@ _BLOCK = 1 << 16
 
 
 def xml_messages(text: str, source: str) -> Iterator[Message | InputError]:
-    """The messages in order. Broken XML ends them with an error."""
+    """The messages in order, also of documents that were joined into one file."""
+    lines_before = 0
+    for document in re.split(r"(?=<\?xml\s)", text):
+        if document.strip():
+            yield from _document_messages(document, source, lines_before)
+        lines_before += document.count("\n")
+
+
+def _document_messages(text: str, source: str, lines_before: int) -> Iterator[Message | InputError]:
+    """Broken XML ends a document's messages with an error."""
     body = text.lstrip()  # XML allows nothing before its declaration, but pasted files have it
     parser = create_parser(forbid_entities=True, forbid_external=True)
-    collector = _Collector(parser, source, text.count("\n", 0, len(text) - len(body)))
+    collector = _Collector(parser, source, lines_before + text.count("\n", 0, len(text) - len(body)))
     parser.setContentHandler(collector)
     problem = None
     try:

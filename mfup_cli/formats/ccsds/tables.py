@@ -1,4 +1,4 @@
-"""OMMs as the JSON and CSV of CelesTrak and Space-Track: an object or a row each, under CCSDS keywords."""
+"""OMMs and CDMs as the JSON and CSV of CelesTrak and Space-Track: an object or a row for each."""
 
 import csv
 import json
@@ -7,13 +7,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from mfup_cli.errors import InputError
+from mfup_cli.formats.ccsds.cdm_rows import cdm_entries, is_cdm_row
 from mfup_cli.formats.ccsds.message import Entry, Message
 from mfup_cli.formats.quantities import is_comment
 from mfup_cli.formats.text import numbered_lines
 
 _BETWEEN_OBJECTS = re.compile(r"[\s,\[\]]*")
 _CSV_HEADER = re.compile(
-    r"^(?!#).*([,;\t|])[ \"']*MEAN_MOTION\b|^[ \"']*MEAN_MOTION[ \"']*([,;|])", re.I | re.M
+    r"^(?!#).*([,;\t|])[ \"']*(?:MEAN_MOTION|SAT_?1_\w+)\b|^[ \"']*MEAN_MOTION[ \"']*([,;|])", re.I | re.M
 )
 _HEADING = re.compile(r"(.*?)\s*([\[(].*[\])])?", re.DOTALL)
 
@@ -33,18 +34,21 @@ def json_messages(text: str, source: str) -> Iterator[Message | InputError]:
             yield InputError(f"{source}, line {error.lineno}: broken JSON ({error.msg}); get the whole file")
             return
         except RecursionError:
-            yield InputError(f"{source}, line {line}: JSON nested too deeply; give a flat list of OMMs")
+            yield InputError(f"{source}, line {line}: JSON nested too deeply; give a flat list of messages")
             return
         if isinstance(pairs, tuple):
-            yield Message("omm", source, [Entry(_keyword(key), _text(value), line) for key, value in pairs])
+            for row in _rows(pairs):
+                yield _message(source, [Entry(_keyword(key), _text(value), line) for key, value in row])
         else:
-            yield InputError(f"{source}, line {line}: this is not a JSON object; give a flat list of OMMs")
+            yield InputError(
+                f"{source}, line {line}: this is not a JSON object; give a flat list of messages"
+            )
     if re.match(r"\s*\[", text) and "]" not in text[end:]:
         yield InputError(f"{source}: the JSON list is cut short; get the whole file")
 
 
 def csv_header(text: str) -> tuple[int, str] | None:
-    """The line number and delimiter of an OMM table's header, which may stand under a title."""
+    """The line number and delimiter of a table's header, which may stand under a title."""
     match = _CSV_HEADER.search(text, 0, 4096)
     return match and (text.count("\n", 0, match.start()) + 1, match[1] or match[2])
 
@@ -71,12 +75,22 @@ def csv_messages(text: str, source: str) -> Iterator[Message | InputError]:
                 f"{source}, line {number}: {len(cells)} cells under {len(columns)} headings; "
                 "complete the row, and put quotes round any cell that holds the delimiter"
             )
-        elif "MEAN_MOTION" not in cells:  # tables that were joined repeat their header
+        elif "MEAN_MOTION" not in cells and "TCA" not in cells:  # tables that were joined repeat their header
             entries = [
                 Entry(key, cell and f"{cell} {unit}".strip(), number)
                 for (key, unit), cell in zip(columns, cells, strict=False)
             ]
-            yield Message("omm", source, entries)
+            yield _message(source, entries)
+
+
+def _rows(pairs: tuple[Any, ...]) -> list[Any]:
+    """The object itself, or the rows of a Space-Track response that has its metadata around them."""
+    data = dict(pairs).get("data")
+    return data if isinstance(data, list) and all(isinstance(row, tuple) for row in data) else [pairs]
+
+
+def _message(source: str, row: list[Entry]) -> Message:
+    return Message("cdm", source, cdm_entries(row)) if is_cdm_row(row) else Message("omm", source, row)
 
 
 def _keyword(heading: str) -> str:
