@@ -73,7 +73,8 @@ def test_bad_input_gets_one_line_and_leaves_nothing(command, said):
 
 
 def test_inputs_are_never_overwritten():
-    mfup("propagate sat.yaml -o result.csv")
+    mfup("propagate sat.yaml -o result.h5")
+    Path("result.h5").rename("result.csv")
     mfup("export result.csv -o sat.opm")
     mfup("build-library -o library.yaml")
     Path("named.yaml").write_text("duration: 1 h\nstate: {file: sat.opm}\nloads: {library: library.yaml}\n")
