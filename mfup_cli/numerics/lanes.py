@@ -254,4 +254,7 @@ _INLINE = {"jit_options": {"forceinline": True, "_nrt": False}, "strict": False}
 overload(functions.exp, **_INLINE)(lambda x: _exp if isinstance(x, _Lanes) else None)
 overload(functions.arccos, **_INLINE)(lambda x: _arccos if isinstance(x, _Lanes) else None)
 overload(functions.lookup, **_INLINE)(lambda table, index: _lookup)
+overload(functions.filled, **_INLINE)(
+    lambda like, value: (lambda like, value: value) if isinstance(like, types.Number) else None
+)
 overload(sqrt, **_INLINE)(lambda x: (lambda x: math.sqrt(x)) if isinstance(x, types.Number) else None)

@@ -32,4 +32,4 @@ def in_pieces(
     try:
         yield from pool.map(work, pieces)
     finally:
-        pool.shutdown(cancel_futures=True)  # on Ctrl-C, do not work through the queue
+        pool.shutdown(wait=False, cancel_futures=True)  # on Ctrl-C, wait for neither the queue nor a piece

@@ -2,7 +2,7 @@
 
 from typing import TypeAlias
 
-from mfup_cli.numerics.functions import Number
+from mfup_cli.numerics.functions import Number, sqrt
 from mfup_cli.numerics.jit import generic
 
 Vector: TypeAlias = tuple[Number, Number, Number]
@@ -37,6 +37,11 @@ def times(factor: Number, a: Vector) -> Vector:
 @generic
 def plus_times(a: Vector, factor: Number, b: Vector) -> Vector:
     return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@generic
+def unit(a: Vector) -> Vector:
+    return times(1.0 / sqrt(dot(a, a)), a)
 
 
 @generic

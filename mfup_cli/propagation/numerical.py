@@ -13,4 +13,4 @@ def numerical_model(scenario: Scenario, times_s: Sequence[float]) -> NumericalMo
     asked_m = (scenario.tolerance and scenario.tolerance.position_m) or _SERVED_BY_DEFAULT_M
     fineness = min(max(asked_m / _SERVED_BY_DEFAULT_M, 0.01), 1.0)
     tolerances = tolerances_for(scenario.state_gcrf, times_s[-1], scenario.forces, fineness)
-    return NumericalModel(scenario.epoch, times_s, scenario.forces, tolerances)
+    return NumericalModel(scenario.epoch, times_s, scenario.forces, tolerances, scenario.burns)

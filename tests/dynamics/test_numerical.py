@@ -82,8 +82,8 @@ def test_each_acceleration_on_plain_floats(point):
     switches = RUNGS | {"central": {"mu_km3_s2": MU}, "sun": {"sun": True}, "moon": {"moon": True}}
     for name, expected in point["acceleration_km_s2"].items():
         forces = forces_of(replace(BARE, **{"mu_km3_s2": 0.0} | switches[name]))
-        surface = surface_forces(forces, 2.0, 1.5, sky.gcrf_to_itrf[2], sky.sun_km, position, velocity)
-        total = np.add(gravity(forces, forces.degree, sky, position), surface.acceleration)
+        surface = surface_forces(forces, 2.0, 1.5, 0.0, sky.gcrf_to_itrf[2], sky.sun_km, position, velocity)
+        total = np.add(gravity(forces, forces.degree, sky, position, velocity), surface.acceleration)
         assert np.linalg.norm(total - expected) < 1e-6 * np.linalg.norm(expected), name
 
 
@@ -136,8 +136,8 @@ def test_strong_surface_forces_agree_with_scipy_on_the_plain_equations():
 
     def rates(t, y):
         sky, r, v = sky_at(table, t, scratch), tuple(y[:3]), tuple(y[3:])
-        surface = surface_forces(forces, 2.2, 1.3, sky.gcrf_to_itrf[2], sky.sun_km, r, v)
-        return np.r_[v, np.add(gravity(forces, 2, sky, r), surface.acceleration)]
+        surface = surface_forces(forces, 2.2, 1.3, t, sky.gcrf_to_itrf[2], sky.sun_km, r, v)
+        return np.r_[v, np.add(gravity(forces, 2, sky, r, v), surface.acceleration)]
 
     state = orbit(6778, 0.01, 51)
     expected = solve_ivp(rates, (0, 6000), state, "DOP853", rtol=1e-13, atol=1e-13, max_step=15).y[:, -1]

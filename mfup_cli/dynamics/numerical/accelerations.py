@@ -13,6 +13,8 @@ from mfup_cli.dynamics.forces.gravity import (
     third_body,
 )
 from mfup_cli.dynamics.forces.radiation import lighting, sunlight
+from mfup_cli.dynamics.forces.relativity import schwarzschild
+from mfup_cli.dynamics.forces.tides import core_resonance, solid_tide
 from mfup_cli.dynamics.numerical.sky import Sky
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.functions import Number, filled, plain, where
@@ -27,6 +29,8 @@ class Forces(NamedTuple):
     degree: int
     sun: bool
     moon: bool
+    tides: bool
+    relativity: bool
     drag_area_m2_kg: float
     srp_area_m2_kg: float
     harmonics: Floats
@@ -50,6 +54,8 @@ def forces_of(model: ForceModel) -> Forces:
         int(model.gravity_degree),
         bool(model.sun),
         bool(model.moon),
+        bool(model.tides),
+        bool(model.relativity),
         float(model.drag_area_m2_kg),
         float(model.srp_area_m2_kg),
         harmonic_table(model.gravity_degree, model.gravity_order),
@@ -58,12 +64,18 @@ def forces_of(model: ForceModel) -> Forces:
 
 
 @generic
-def gravity(forces: Forces, degree: int, sky: Sky, position_km: Vector) -> Vector:
+def gravity(forces: Forces, degree: int, sky: Sky, position_km: Vector, velocity_km_s: Vector) -> Vector:
     total = point_mass(-forces.mu_km3_s2, position_km)
     if forces.sun:
         total = plus(total, third_body(SUN_MU_KM3_S2, sky.sun_km, position_km))
     if forces.moon:
         total = plus(total, third_body(MOON_MU_KM3_S2, sky.moon_km, position_km))
+    if forces.tides:
+        total = plus(total, solid_tide(SUN_MU_KM3_S2, sky.sun_km, position_km))
+        total = plus(total, solid_tide(MOON_MU_KM3_S2, sky.moon_km, position_km))
+        total = plus(total, core_resonance(position_km))
+    if forces.relativity:
+        total = plus(total, schwarzschild(forces.mu_km3_s2, position_km, velocity_km_s))
     if degree >= 2:
         field = harmonics(forces.harmonics, degree, rotated(sky.gcrf_to_itrf, position_km))
         total = plus(total, rotated_back(sky.gcrf_to_itrf, field))
@@ -72,8 +84,16 @@ def gravity(forces: Forces, degree: int, sky: Sky, position_km: Vector) -> Vecto
 
 @generic
 def surface_forces(
-    forces: Forces, cd: Number, cr: Number, pole: Vector, sun_km: Vector, position: Vector, velocity: Vector
+    forces: Forces,
+    cd: Number,
+    cr: Number,
+    time_s: Number,
+    pole: Vector,
+    sun_km: Vector,
+    position: Vector,
+    velocity: Vector,
 ) -> Surface:
+    """Return drag and radiation pressure `time_s` after the epoch."""
     zero = filled(position[0], 0.0)
     total = uncut = unshaded = (zero, zero, zero)
     damping = height = clearance = zero

@@ -12,7 +12,7 @@ from mfup_cli.dynamics.gauss import element_rates
 from mfup_cli.dynamics.numerical.accelerations import forces_of, gravity, surface_forces
 from mfup_cli.dynamics.numerical.model import NumericalModel
 from mfup_cli.dynamics.numerical.sky import CHANNELS, Sky, sky_at
-from mfup_cli.errors import ComputationError
+from mfup_cli.errors import ComputationError, InputError
 from mfup_cli.numerics import dop853
 from mfup_cli.numerics.functions import Numbers
 from mfup_cli.numerics.parallel import in_pieces
@@ -37,6 +37,8 @@ class TaylorIntegrator:
     def __init__(
         self, numerical: NumericalModel, elements: ElementSet, length_km: float, workers: int | None
     ):
+        if numerical.burns:
+            raise InputError("the Taylor integrator cannot fly manoeuvres: use the default method")
         self._numerical, self.elements, self._workers = numerical, elements, workers
         self._scales = elements.scales(length_km)
         self._time_unit_s = float(np.sqrt(length_km**3 / elements.mu_km3_s2))
@@ -69,8 +71,9 @@ class TaylorIntegrator:
 
     def _try(self, state: Taylor, now_s: float, step_s: float) -> Iterator[tuple[Taylor, float]]:
         scratch, model = np.empty(CHANNELS), self._numerical.model
-        skies = [sky_at(self._numerical.sky, now_s + node * step_s, scratch) for node in dop853.NODES[:-1]]
-        rows = [np.r_[np.ravel(sky.gcrf_to_itrf), sky.sun_km, sky.moon_km][None] for sky in skies]
+        times_s = now_s + dop853.NODES[:-1] * step_s
+        skies = [(sky_at(self._numerical.sky, time_s, scratch), time_s) for time_s in times_s]
+        rows = [np.r_[np.ravel(sky.gcrf_to_itrf), sky.sun_km, sky.moon_km, t][None] for sky, t in skies]
 
         def piece(members: slice) -> tuple[Taylor, float]:
             start, parameters = state.coefficients[members, :6], state[members, 6:]
@@ -94,12 +97,15 @@ class TaylorIntegrator:
 
 @recorded
 def _rates(elements: Numbers, parameters: Numbers, sky_row: Numbers, model: ForceModel, name: str) -> Numbers:
-    row_x, row_y, pole, sun_km, moon_km = zip(sky_row[::3], sky_row[1::3], sky_row[2::3], strict=True)
+    *vectors, time_s = sky_row
+    row_x, row_y, pole, sun_km, moon_km = zip(vectors[::3], vectors[1::3], vectors[2::3], strict=True)
     x, y, z, vx, vy, vz = elements if name == "cartesian" else to_cartesian(elements, name, model.mu_km3_s2)
     forces, position, velocity = forces_of(model), (x, y, z), (vx, vy, vz)
     total = plus(
-        gravity(forces, forces.degree, Sky((row_x, row_y, pole), sun_km, moon_km), position),
-        surface_forces(forces, parameters[0], parameters[1], pole, sun_km, position, velocity).acceleration,
+        gravity(forces, forces.degree, Sky((row_x, row_y, pole), sun_km, moon_km), position, velocity),
+        surface_forces(
+            forces, parameters[0], parameters[1], time_s, pole, sun_km, position, velocity
+        ).acceleration,
     )
     if name == "cartesian":
         return [*velocity, *total]

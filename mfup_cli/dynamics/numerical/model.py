@@ -2,16 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from threading import Event
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mfup_cli.astro.elements import orbit_shape
 from mfup_cli.astro.time import Epoch
+from mfup_cli.dynamics.burns import Burn
+from mfup_cli.dynamics.disturbances import Disturbances
 from mfup_cli.dynamics.force_model import ForceModel
 from mfup_cli.dynamics.forces.gravity import degree_felt
 from mfup_cli.dynamics.numerical.accelerations import forces_of
-from mfup_cli.dynamics.numerical.flight import MEMORY_ROWS, Tolerances, fly
+from mfup_cli.dynamics.numerical.flight import CLOCK, MEMORY_ROWS, PAUSED, STUCK, Crew, Tolerances, fly
+from mfup_cli.dynamics.numerical.legs import legs_of
 from mfup_cli.dynamics.numerical.sky import CHANNELS, tabulate_sky
 from mfup_cli.errors import ComputationError
 from mfup_cli.numerics.arrays import Floats
@@ -48,10 +53,15 @@ class NumericalModel:
     """The forces over one span. `times_s` lead away from the epoch, forward or backward."""
 
     def __init__(
-        self, epoch: Epoch, times_s: Sequence[float], model: ForceModel, tolerances: Tolerances = FINE
+        self,
+        epoch: Epoch,
+        times_s: Sequence[float],
+        model: ForceModel,
+        tolerances: Tolerances = FINE,
+        burns: Sequence[Burn] = (),
     ) -> None:
         self.times_s = np.array(times_s, dtype=float)
-        self.model, self.tolerances = model, tolerances
+        self.model, self.tolerances, self.burns = model, tolerances, tuple(burns)
         self.forces, self.sky = forces_of(model), tabulate_sky(epoch, times_s[-1])
 
     def until(self, time_s: float) -> "NumericalModel":
@@ -61,7 +71,11 @@ class NumericalModel:
         return shortened
 
     def fly(
-        self, initial: Floats, workers: int | None = None, advance: Callable[[int], None] | None = None
+        self,
+        initial: Floats,
+        workers: int | None = None,
+        advance: Callable[[int], None] | None = None,
+        disturbances: Disturbances | None = None,
     ) -> Flights:
         """`initial` is (N, 6) GCRF states, or (N, 8) with each one's own Cd and Cr.
 
@@ -75,28 +89,50 @@ class NumericalModel:
         energy -= self.model.mu_km3_s2 / np.linalg.norm(initial[:, :3], axis=1)
         order = np.argsort(energy, kind="stable")
         results, reentry_s = np.empty((count, len(self.times_s), 7)), np.empty(count)
+        legs, abandoned = legs_of(self.burns, self.times_s), Event()
 
         def work(piece: slice) -> int:
             rows = order[piece]
-            results[rows], reentry_s[rows] = self._fly_piece(np.ascontiguousarray(initial[rows], dtype=float))
+            crew = self._crew(initial, disturbances or Disturbances(), rows)
+            state = np.zeros(1, CLOCK), aligned_rows(MEMORY_ROWS, NARROW), np.empty(CHANNELS)
+            status = PAUSED
+            while status == PAUSED and not abandoned.is_set():  # Ctrl-C is heard between the calls
+                status = fly(self.forces, self.sky, self.tolerances, self.times_s, legs, crew, *state)
+            if status == STUCK:
+                raise ComputationError(
+                    "the integrator's step fell below a microsecond: check that every initial state is an "
+                    "Earth orbit in km and km/s, and that the area-to-mass ratio and the burns are real"
+                )
+            results[rows], reentry_s[rows] = crew.results, crew.reentry_s
             return len(rows)
 
-        # Pieces end soon, so that Ctrl-C is heard. Being whole lanes, their size changes no result.
+        # Being whole groups of lanes, the pieces' size changes no result.
         size = NARROW * int(np.clip(min(count / 128, 2e6 / (abs(self.times_s[-1]) + 1)), 1, 16))
-        for done in in_pieces(work, count, size, workers):
-            if advance:
-                advance(done)
+        try:
+            for done in in_pieces(work, count, size, workers):
+                if advance:
+                    advance(done)
+        finally:
+            abandoned.set()
         return Flights(results[..., :6], results[..., 6], reentry_s)
 
-    def _fly_piece(self, initial: Floats) -> tuple[Floats, Floats]:
-        results = np.full((len(initial), len(self.times_s), 7), np.nan)
-        reentry_s = np.full(len(initial), np.nan)
-        memory, scratch = aligned_rows(MEMORY_ROWS, NARROW), np.empty(CHANNELS)
-        if not fly(
-            self.forces, self.sky, self.tolerances, initial, self.times_s, memory, scratch, results, reentry_s
-        ):
-            raise ComputationError(
-                "the integrator's step fell below a microsecond: check that every initial state is an "
-                "Earth orbit in km and km/s, and that the area-to-mass ratio is real"
-            )
-        return results, reentry_s
+    def _crew(self, initial: Floats, disturbances: Disturbances, rows: NDArray[np.intp]) -> Crew:
+        """Lay these rows out in groups of lanes. Copies of the last row fill the last group."""
+        lanes = np.r_[rows, rows[-1:].repeat(-len(rows) % NARROW)].reshape(-1, NARROW)
+
+        def grouped(values: Floats) -> Floats:
+            return np.moveaxis(values[lanes], 1, -1)
+
+        cell_s, factors, accelerations, errors = disturbances
+        cells = max((part.shape[1] for part in (factors, accelerations) if part is not None), default=0)
+        if cells and cells * cell_s < abs(self.times_s[-1]) * (1 - 1e-12):
+            raise ValueError("the cells of noise end before the span does")
+        noise = np.zeros((len(lanes), cells, 4, NARROW))
+        noise[:, :, 0] = 1.0 if factors is None else grouped(factors)
+        noise[:, :, 1:] = 0.0 if accelerations is None else grouped(accelerations)
+        delta_v = np.zeros((len(lanes), len(self.burns), 3, NARROW))
+        delta_v += np.reshape([burn.delta_v_km_s for burn in self.burns], (-1, 3, 1))
+        delta_v += 0.0 if errors is None else grouped(errors)
+        results, reentry_s = np.full((len(rows), len(self.times_s), 7), np.nan), np.full(len(rows), np.nan)
+        starts = np.ascontiguousarray(grouped(initial), dtype=float)
+        return Crew(starts, float(cell_s), noise, delta_v, results, reentry_s)

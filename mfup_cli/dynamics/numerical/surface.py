@@ -11,11 +11,15 @@ from typing import NamedTuple
 from mfup_cli.astro.constants import EARTH_RADIUS_KM
 from mfup_cli.dynamics.forces.atmosphere import CEILING_KM
 from mfup_cli.dynamics.forces.gravity import point_mass_gradient
+from mfup_cli.dynamics.forces.thrust import RTN, local_axes, push_gcrf
 from mfup_cli.dynamics.numerical.accelerations import Forces, Surface, surface_forces
+from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.functions import Number, filled, maximum, minimum, sqrt
 from mfup_cli.numerics.jit import generic
-from mfup_cli.numerics.lanes import largest
-from mfup_cli.numerics.vectors import Vector, dot, minus, plus, plus_times, times
+from mfup_cli.numerics.lanes import NARROW, largest, row_access
+from mfup_cli.numerics.vectors import Vector, dot, minus, plus, plus_times, rotated_back, times
+
+load, _ = row_access(NARROW)
 
 _GAUSS_NODES = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
 _KINK_ERROR = 0.01  # of two-point Gauss, over (jump in slope × length²), root mean square
@@ -30,6 +34,18 @@ class Point(NamedTuple):
     position: Vector
     velocity: Vector
     acceleration: Vector
+
+
+class Pushes(NamedTuple):
+    """What acts on a group of lanes during one leg, besides the forces of the model."""
+
+    cell_s: float
+    noise: Floats  # (cells, 4, NARROW): the density's factor, then the acceleration in RTN
+    thrusting: bool
+    frame: int
+    thrust: Vector
+    log_area: float  # at the epoch, had it always changed as it does in this leg
+    log_area_per_s: float
 
 
 class Deviation(NamedTuple):
@@ -74,7 +90,9 @@ def deviation(
     cr: Number,
     pole: Vector,
     suns_km: tuple[Vector, Vector],
+    pushes: Pushes,
     path: tuple[Vector, ...],
+    now_s: float,
     step_s: float,
     held: Vector,
     panel_s: float,
@@ -87,7 +105,12 @@ def deviation(
     left_s = abs(step_s)
     while left_s > 0.0:
         begun = 1.0 - left_s / abs(step_s)
-        length_s = left_s / math.ceil(left_s / panel_s)
+        free_s, cell, flown_s = left_s, 0, abs(now_s + begun * step_s)
+        if len(pushes.noise):
+            cell = min(int((flown_s + 1e-6) / pushes.cell_s), len(pushes.noise) - 1)
+            if cell < len(pushes.noise) - 1:
+                free_s = min(left_s, (cell + 1) * pushes.cell_s - flown_s)
+        length_s = free_s / math.ceil(free_s / panel_s)
         left_s -= length_s
         dt = math.copysign(length_s, step_s)
         next_offset, next_rate = plus_times(offset, dt, offset_rate), offset_rate
@@ -98,8 +121,18 @@ def deviation(
             position = plus(centre, aside)
             velocity = plus_times(plus_times(offset_rate, node * dt, push), 1.0 / step_s, slope)
             sun_km = plus_times(suns_km[0], fraction, minus(suns_km[1], suns_km[0]))
-            surface = surface_forces(forces, cd, cr, pole, sun_km, position, velocity)
+            time_s = now_s + fraction * step_s
+            area = math.exp(pushes.log_area + pushes.log_area_per_s * time_s)
+            drag = area * cd * load(pushes.noise, 4 * cell) if len(pushes.noise) else area * cd
+            surface = surface_forces(forces, drag, area * cr, time_s, pole, sun_km, position, velocity)
             force = surface.acceleration
+            if len(pushes.noise):
+                row = 4 * cell
+                noise = load(pushes.noise, row + 1), load(pushes.noise, row + 2), load(pushes.noise, row + 3)
+                force = plus(force, rotated_back(local_axes(RTN, position, velocity), noise))
+            if pushes.thrusting:
+                _, across, within = push_gcrf(pushes.frame, pushes.thrust, position, velocity)
+                log_volume += 0.5 * dt * (across + within)
             push = plus(minus(force, held), point_mass_gradient(forces.mu_km3_s2, centre, aside))
             next_offset = plus_times(next_offset, 0.5 * (1.0 - node) * dt * dt, push)
             next_rate = plus_times(next_rate, 0.5 * dt, push)
