@@ -2,18 +2,21 @@
 
 from typing import Any
 
+from mfup_cli.dynamics.force_model import ForceModel
 from mfup_cli.formats.library_file import library_to_mapping
 from mfup_cli.formats.yaml_text import dump_yaml
 from mfup_cli.mixture.library import PAPER_LIBRARY
 from mfup_cli.scenario.model import Scenario
-from mfup_cli.scenario.schema import ScenarioKeys
+from mfup_cli.scenario.schema import Block, ScenarioKeys
+from mfup_cli.scenario.weather import weather_block
 
 
 def write_document(scenario: Scenario, keys: ScenarioKeys) -> str:
-    """`keys` supplies what the scenario holds only as products: mass, area and the sigmas in percent."""
-    forces, times_s = scenario.forces, scenario.output_times_s
+    """`keys` has its defaults filled in, and supplies what the scenario holds in other units."""
+    forces, times_s, real = scenario.forces, scenario.output_times_s, scenario.world == "real"
     blocks = {
         "name": scenario.name,
+        "world": "real" if real else None,
         "regime": scenario.regime,
         "epoch": scenario.epoch.iso(9).rstrip("0").rstrip(".") + "Z",
         "duration": f"{scenario.duration_s!r} s",
@@ -25,9 +28,10 @@ def write_document(scenario: Scenario, keys: ScenarioKeys) -> str:
         },
         "uncertainty": {
             "frame": "gcrf",
-            "covariance": scenario.covariance_gcrf,
-            "sigma_cd_percent": keys.uncertainty.sigma_cd_percent if scenario.sigma_cd else None,
-            "sigma_cr_percent": keys.uncertainty.sigma_cr_percent if scenario.sigma_cr else None,
+            "covariance": keys.uncertainty.covariance,
+            "parameters": keys.uncertainty.parameters,
+            "sigma_cd_percent": keys.uncertainty.sigma_cd_percent,
+            "sigma_cr_percent": keys.uncertainty.sigma_cr_percent,
             "gaussian_in": scenario.gaussian_in,
         },
         "spacecraft": _spacecraft(scenario, keys),
@@ -38,8 +42,13 @@ def write_document(scenario: Scenario, keys: ScenarioKeys) -> str:
             "sun": forces.sun,
             "moon": forces.moon,
             "srp": forces.srp_area_m2_kg > 0,
-            "drag": "harris-priester" if forces.drag_area_m2_kg > 0 else "none",
+            "drag": _drag_model(forces),
+            "tides": forces.tides if forces.tides or real else None,
+            "relativity": forces.relativity if forces.relativity or real else None,
         },
+        "space_weather": weather_block(forces.weather) if forces.weather else None,
+        "noise": dict(keys.noise) if scenario.noise else "none" if real else None,
+        "manoeuvres": [_without_defaults(manoeuvre) for manoeuvre in keys.manoeuvres or ()] or None,
         "element_set": scenario.element_set,
         "taylor": {
             "model": scenario.taylor_model,
@@ -52,12 +61,22 @@ def write_document(scenario: Scenario, keys: ScenarioKeys) -> str:
     return dump_yaml(_without_nulls(blocks | _splitting(scenario)))
 
 
+def _drag_model(forces: ForceModel) -> str:
+    if not forces.drag_area_m2_kg:
+        return "none"
+    return "nrlmsise-00" if forces.weather else "harris-priester"
+
+
 def _spacecraft(scenario: Scenario, keys: ScenarioKeys) -> dict[str, Any]:
     forces, craft = scenario.forces, keys.spacecraft
-    block: dict[str, Any] = {"name": scenario.object_name, "id": scenario.object_id}
+    block: dict[str, Any] = {
+        "name": scenario.object_name,
+        "id": scenario.object_id,
+        "mass_kg": scenario.mass_kg,
+    }
     common_m2_kg = None
     if craft.mass_kg is not None and craft.area_m2 is not None:
-        block |= {"mass_kg": craft.mass_kg, "area_m2": craft.area_m2}
+        block["area_m2"] = craft.area_m2
         common_m2_kg = craft.area_m2 / craft.mass_kg
     for area_key, coefficient_key in (("drag_area_m2_kg", "cd"), ("srp_area_m2_kg", "cr")):
         area_m2_kg = getattr(forces, area_key)
@@ -83,6 +102,10 @@ def _splitting(scenario: Scenario) -> dict[str, Any]:
             "correlations": "drop" if loads.drop_correlations else "keep",
         }
     }
+
+
+def _without_defaults(keys: Block) -> dict[str, Any]:
+    return {key: value for key, value in keys if value != type(keys).model_fields[key].default}
 
 
 def _without_nulls(block: dict[str, Any]) -> dict[str, Any]:

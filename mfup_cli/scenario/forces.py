@@ -3,17 +3,20 @@
 from dataclasses import dataclass, replace
 
 from mfup_cli.astro.constants import BSTAR_PER_M2_KG
+from mfup_cli.astro.time import Epoch
 from mfup_cli.dynamics.force_model import ForceModel
 from mfup_cli.errors import InputError
 from mfup_cli.formats.orbit_record import OrbitRecord
+from mfup_cli.scenario.real_world import TYPICAL_AREA_M2_KG
 from mfup_cli.scenario.schema import ScenarioKeys, SpacecraftKeys
+from mfup_cli.scenario.source import Source
+from mfup_cli.scenario.weather import resolve_weather
 
 LOW_ORBIT_KM = 2000.0
 MAX_AREA_M2_KG = 1000.0  # a film of 1 g/m²
 MAX_COEFFICIENT = 100.0
 
 _DRAG_CEILING_KM = 1000.0
-_NEGATIVE_WITHIN_3_SIGMA_PERCENT = 100 / 3
 _ADD_SPACECRAFT = "give spacecraft.mass_kg and spacecraft.area_m2"
 
 
@@ -28,8 +31,9 @@ class _Surface:
 
 def resolve_forces(
     keys: ScenarioKeys, record: OrbitRecord | None, perigee_height_km: float, warnings: list[str]
-) -> ForceModel:
-    forces, craft = keys.forces, keys.spacecraft
+) -> tuple[ForceModel, list[str]]:
+    """The forces, and which of `cd` and `cr` go with an area over mass that is only a guess."""
+    forces, craft, real = keys.forces, keys.spacecraft, keys.world == "real"
     degree = forces.gravity_degree
     if degree is None:
         degree = 36 if perigee_height_km < LOW_ORBIT_KM else 8
@@ -38,53 +42,81 @@ def resolve_forces(
         raise InputError(
             f"forces.gravity_order: {order} is above gravity_degree ({degree}); lower it, or raise the degree"
         )
-    file_mass_kg, file_drag, file_srp = _from_record(record)
-    mass_kg = craft.mass_kg or file_mass_kg
-    _check_mass_and_area(craft, mass_kg, bool(file_drag.area_m2 or file_srp.area_m2))
+    mass_kg = resolve_mass(keys, record)
+    file_drag, file_srp = _from_record(record)
+    _check_mass_and_area(keys, mass_kg, bool(file_drag.area_m2 or file_srp.area_m2))
     drag_m2_kg, cd = _area_and_coefficient(craft, "drag_area_m2_kg", "cd", mass_kg, file_drag, warnings)
     srp_m2_kg, cr = _area_and_coefficient(craft, "srp_area_m2_kg", "cr", mass_kg, file_srp, warnings)
+    guessed = []
+    if real and drag_m2_kg is None and forces.drag is None and perigee_height_km < _DRAG_CEILING_KM:
+        drag_m2_kg, guessed = TYPICAL_AREA_M2_KG, ["cd"]
+        warnings.append(_guess_warning("drag", _why_no_drag(record)))
     drag_on = _drag_is_on(forces.drag, drag_m2_kg is not None, perigee_height_km, record, warnings)
+    if real and srp_m2_kg is None and forces.srp is not False:
+        srp_m2_kg, guessed = TYPICAL_AREA_M2_KG, [*guessed, "cr"]
+        if not drag_on:  # beside drag, the guess matters little
+            warnings.append(_guess_warning("radiation pressure", "Cr·A/m is unknown"))
     if forces.srp and srp_m2_kg is None:
         warnings.append(f"forces.srp: radiation pressure is off, as Cr·A/m is unknown; {_ADD_SPACECRAFT}")
-    model = ForceModel(forces.mu_km3_s2, degree, order, forces.sun, forces.moon)
+    for key, area_m2_kg in (("cd", drag_m2_kg), ("cr", srp_m2_kg)):
+        if area_m2_kg is None and getattr(craft, key) is not None:
+            warnings.append(f"spacecraft.{key}: changes nothing alone; {_ADD_SPACECRAFT}")
+    tides, relativity = (real if asked is None else asked for asked in (forces.tides, forces.relativity))
+    model = ForceModel(
+        forces.mu_km3_s2, degree, order, forces.sun, forces.moon, tides=tides, relativity=relativity
+    )
     if drag_on and drag_m2_kg and cd:
         model = replace(model, drag_area_m2_kg=drag_m2_kg, cd=cd)
     if forces.srp is not False and srp_m2_kg and cr:
         model = replace(model, srp_area_m2_kg=srp_m2_kg, cr=cr)
-    return model
+    return model, guessed
 
 
-def resolve_sigmas(
-    keys: ScenarioKeys, record: OrbitRecord | None, forces: ForceModel, warnings: list[str]
-) -> tuple[float, float]:
-    """The standard deviations of Cd and Cr, zero where the force is off."""
-    unused = dict(record.unused_variances if record else ())
-    sigmas = []
-    for key, force, area_m2_kg, coefficient in (
-        ("sigma_cd_percent", "drag", forces.drag_area_m2_kg, forces.cd),
-        ("sigma_cr_percent", "radiation pressure", forces.srp_area_m2_kg, forces.cr),
-    ):
-        percent = getattr(keys.uncertainty, key)
-        if key in unused and area_m2_kg and key not in keys.uncertainty.model_fields_set:
-            warnings.append(unused[key])
-        if percent and not area_m2_kg:
-            warnings.append(f"uncertainty.{key}: changes nothing, since {force} is off")
-        elif percent > _NEGATIVE_WITHIN_3_SIGMA_PERCENT:
-            warnings.append(f"uncertainty.{key}: so wide that {force} turns negative within three sigmas")
-        sigmas.append(coefficient * percent / 100 if area_m2_kg else 0.0)
-    return sigmas[0], sigmas[1]
+def with_atmosphere(
+    forces: ForceModel, source: Source, epoch: Epoch, duration_s: float, warnings: list[str]
+) -> ForceModel:
+    """The forces with the span's space weather, where their drag is that of NRLMSISE-00."""
+    keys, real = source.keys, source.keys.world == "real"
+    asked = keys.forces.drag
+    if forces.drag_area_m2_kg and (asked == "nrlmsise-00" or (real and asked != "harris-priester")):
+        weather = resolve_weather(keys.space_weather, source, epoch, 0.0, duration_s, warnings)
+        return replace(forces, weather=weather)
+    if keys.space_weather is not None:
+        mend = "set forces.drag: nrlmsise-00" if forces.drag_area_m2_kg else "drag is off"
+        warnings.append(f"space_weather: changes nothing, as only NRLMSISE-00 uses it; {mend}")
+    if real and forces.drag_area_m2_kg:
+        warnings.append(
+            "forces.drag: harris-priester ignores the Sun's activity, so its drag may be several times "
+            "the real one, which no noise covers; remove the key to use nrlmsise-00"
+        )
+    return forces
 
 
-def _from_record(record: OrbitRecord | None) -> tuple[float | None, _Surface, _Surface]:
-    """The file's mass and surfaces. An orbit fit may leave zero or less for a product, which says nothing."""
+def resolve_mass(keys: ScenarioKeys, record: OrbitRecord | None) -> float | None:
+    """The mass at the epoch in kg, where the scenario or its file gives one."""
+    return keys.spacecraft.mass_kg or _if_positive(record.mass_kg if record else None)
+
+
+def _guess_warning(force: str, cause: str) -> str:
+    return (
+        f"{force} is a guess, as {cause}: {TYPICAL_AREA_M2_KG:g} m²/kg is taken, with a wide uncertainty, "
+        f"but debris and sails have ten times that or more; {_ADD_SPACECRAFT}"
+    )
+
+
+def _why_no_drag(record: OrbitRecord | None) -> str:
+    return "B* is not positive" if record and record.mean_elements else "Cd·A/m is unknown"
+
+
+def _from_record(record: OrbitRecord | None) -> tuple[_Surface, _Surface]:
+    """The file's surfaces. An orbit fit may leave zero or less for a product, which says nothing."""
     if record is None:
-        return None, _Surface(), _Surface()
+        return _Surface(), _Surface()
     drag_product = _if_positive(record.cd_area_over_mass_m2_kg)
     has_factors = record.mass_kg and record.drag_area_m2
     if drag_product is None and not has_factors and record.mean_elements is not None:
         drag_product = _if_positive(record.mean_elements.bstar / BSTAR_PER_M2_KG)
     return (
-        _if_positive(record.mass_kg),
         _Surface(record.cd, record.drag_area_m2, drag_product),
         _Surface(record.cr, record.srp_area_m2, _if_positive(record.cr_area_over_mass_m2_kg)),
     )
@@ -94,10 +126,13 @@ def _if_positive(value: float | None) -> float | None:
     return value if value is not None and value > 0 else None
 
 
-def _check_mass_and_area(craft: SpacecraftKeys, mass_kg: float | None, file_has_area: bool) -> None:
+def _check_mass_and_area(keys: ScenarioKeys, mass_kg: float | None, file_has_area: bool) -> None:
+    craft = keys.spacecraft
+    has_area = file_has_area or (craft.area_m2, craft.drag_area_m2_kg, craft.srp_area_m2_kg) != (None,) * 3
+    needs_area = keys.forces.drag != "none" or keys.forces.srp is not False
     if craft.area_m2 is not None and mass_kg is None:
         raise InputError("spacecraft.mass_kg: missing; mass and area come together, so give both")
-    if craft.mass_kg is not None and craft.area_m2 is None and not file_has_area:
+    if craft.mass_kg is not None and needs_area and not has_area:
         raise InputError("spacecraft.area_m2: missing; mass and area come together, so give both")
 
 
@@ -129,8 +164,6 @@ def _area_and_coefficient(
                 f"spacecraft.{coefficient_key}: the file gives only {coefficient_key} times area over mass, "
                 f"which is taken to hold {usual:g} and so is scaled by {coefficient / usual:.4g}"
             )
-    if area_m2_kg is None and own_coefficient is not None:
-        warnings.append(f"spacecraft.{coefficient_key}: changes nothing alone; {_ADD_SPACECRAFT}")
     if not 0 <= (area_m2_kg or 0) <= MAX_AREA_M2_KG:
         raise InputError(
             f"spacecraft: an area over mass of {area_m2_kg:.4g} m²/kg is not within 0 to {MAX_AREA_M2_KG:g}; "
@@ -147,8 +180,8 @@ def _area_and_coefficient(
 def _drag_is_on(
     asked: str | None, known: bool, perigee_height_km: float, record: OrbitRecord | None, warnings: list[str]
 ) -> bool:
-    cause = "B* is not positive" if record and record.mean_elements else "Cd·A/m is unknown"
-    if asked == "harris-priester" and not known:
+    cause = _why_no_drag(record)
+    if asked not in (None, "none") and not known:
         raise InputError(f"forces.drag: cannot act, as {cause}; {_ADD_SPACECRAFT}, or set it to none")
     if asked is not None:
         return asked != "none"

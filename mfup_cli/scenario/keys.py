@@ -6,7 +6,7 @@ from datetime import date
 from difflib import get_close_matches
 from functools import cache
 from os import PathLike, fspath
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 
@@ -14,7 +14,9 @@ from mfup_cli.astro.time import Epoch
 from mfup_cli.errors import InputError
 from mfup_cli.formats.text import printable, quoted
 from mfup_cli.formats.yaml_text import MAX_DEPTH, parse_yaml
-from mfup_cli.scenario.schema import Block, ScenarioKeys
+from mfup_cli.scenario.schema import OFF_WORDS, Block, ScenarioKeys
+
+AnyBlock = TypeVar("AnyBlock", bound=Block)
 
 _MENDS = {  # by pydantic's name for the fault
     "greater_than": "give a number above {gt:g}",
@@ -30,6 +32,7 @@ _MENDS = {  # by pydantic's name for the fault
     "string_type": "give lines of text, indented under a '|'",
     "value_error": "{error}",
 }
+_OTHER_SPELLINGS = dict.fromkeys(("maneuvers", "maneuver", "manoeuvre"), "manoeuvres")
 
 
 @contextmanager
@@ -57,13 +60,14 @@ def tidy(data: Any, block: type[Block] = ScenarioKeys, prefix: str = "") -> dict
     """A copy with keys in lower case and without the null ones. Unknown and duplicate keys are refused."""
     if not isinstance(data, Mapping):
         place = f"{prefix[:-1]}: {quoted(data)}" if prefix else "this"
-        raise InputError(f"{place} is not a block of 'key: value' lines; use {', '.join(block.model_fields)}")
+        choices = ", ".join(block.model_fields) + (", or write none" if block.switched_off else "")
+        raise InputError(f"{place} is not a block of 'key: value' lines; use {choices}")
     tidied: dict[str, Any] = {}
     for written, value in data.items():
         key = _known_key(written, block, prefix)
         if key in tidied:
             raise InputError(f"{prefix}{key}: duplicate key; keep one of them")
-        tidied[key] = _tidy_value(value, _inner_blocks(block).get(key), prefix + key)
+        tidied[key] = _tidy_value(value, block, key, prefix)
     return {key: value for key, value in tidied.items() if value is not None}
 
 
@@ -74,15 +78,17 @@ def with_overrides(tidied: dict[str, Any], overrides: Mapping[str, Any]) -> dict
     return tidied
 
 
-def validate(tidied: dict[str, Any]) -> ScenarioKeys:
+def validate(tidied: dict[str, Any], block: type[AnyBlock] = ScenarioKeys) -> AnyBlock:  # type: ignore[assignment]
     try:
-        return ScenarioKeys.model_validate(tidied)
+        return block.model_validate(tidied)
     except ValidationError as error:
         fault = error.errors()[0]
-    key = ".".join(step for step in fault["loc"] if isinstance(step, str))
+    # A block of a list is named by its place, as in --set; a number of a list by its entry, row or column.
+    steps = [step + 1 if isinstance(step, int) else step for step in fault["loc"]]
+    depth = max(depth for depth, step in enumerate(steps, start=1) if isinstance(step, str))
+    key, places = ".".join(map(str, steps[:depth])), steps[depth:]
     if fault["type"] == "missing":
         raise InputError(f"{key}: missing; add it")
-    places = [step + 1 for step in fault["loc"] if isinstance(step, int)]
     words = ("row", "column") if key.endswith("covariance") else ("entry",)
     place = "".join(f", {word} {number}" for word, number in zip(words, places, strict=False))
     mend = _MENDS[fault["type"]].format(**fault.get("ctx", {})) if fault["type"] in _MENDS else fault["msg"]
@@ -96,22 +102,49 @@ def _with_value(
     tidied: dict[str, Any], path: list[str], value: Any, block: type[Block], prefix: str
 ) -> dict[str, Any]:
     key = _known_key(path[0], block, prefix)
-    inner = _inner_blocks(block).get(key)
     if len(path) == 1:
-        new = _tidy_value(value, inner, prefix + key)
-    elif inner is None:
-        raise InputError(f"{prefix}{key}: has no key {quoted(path[1])}; set its whole value")
-    else:
+        new = _tidy_value(value, block, key, prefix)
+    elif listed := _listed_blocks(block).get(key):
+        new = _with_entry(tidied.get(key, []), path[1:], value, listed, prefix + key)
+    elif inner := _inner_blocks(block).get(key):
         new = _with_value(tidied.get(key, {}), path[1:], value, inner, f"{prefix}{key}.")
         if value is None and key not in tidied:
             return tidied
+    else:
+        raise InputError(f"{prefix}{key}: has no key {quoted(path[1])}; set its whole value")
     return {name: item for name, item in (tidied | {key: new}).items() if item is not None}
 
 
-def _tidy_value(value: Any, block: type[Block] | None, key: str) -> Any:
-    if block is not None and value is not None:
-        return tidy(value, block, f"{key}.")
-    with located(key):
+def _with_entry(
+    entries: list[dict[str, Any]], path: list[str], value: Any, block: type[Block], key: str
+) -> list[dict[str, Any]]:
+    """`path` starts with a place in the list, counted from 1. The place after the last adds an entry."""
+    if path[0] not in map(str, range(1, len(entries) + 2)):
+        raise InputError(
+            f"{key}: has no entry {quoted(path[0])}; give a place from 1 to {len(entries) + 1}, "
+            f"as in {key}.1.{next(iter(block.model_fields))}, or set the whole list"
+        )
+    index, prefix = int(path[0]) - 1, f"{key}.{path[0]}."
+    if len(path) > 1:
+        new = [_with_value([*entries, {}][index], path[1:], value, block, prefix)]
+    else:
+        new = [] if value is None else [tidy(value, block, prefix)]
+    return [*entries[:index], *new, *entries[index + 1 :]]
+
+
+def _tidy_value(value: Any, block: type[Block], key: str, prefix: str) -> Any:
+    """The value of one of the block's keys."""
+    if value is None:
+        return None
+    is_off = isinstance(value, str | bool) and _spelling(value) in OFF_WORDS
+    if inner := _inner_blocks(block).get(key):
+        return tidy(inner.switched_off if is_off and inner.switched_off else value, inner, f"{prefix}{key}.")
+    if listed := _listed_blocks(block).get(key):
+        entries = [] if is_off else value if isinstance(value, list | tuple) else [value]
+        return [
+            tidy(entry, listed, f"{prefix}{key}.{place}.") for place, entry in enumerate(entries, start=1)
+        ]
+    with located(prefix + key):
         return _as_in_yaml(value, 0)
 
 
@@ -131,7 +164,8 @@ def _as_in_yaml(value: Any, depth: int) -> Any:
 
 
 def _spelling(key: Any) -> str:
-    return "_".join(str(key).lower().replace("-", " ").split())
+    word = "_".join(str(key).lower().replace("-", " ").split())
+    return _OTHER_SPELLINGS.get(word, word)
 
 
 def _known_key(written: Any, block: type[Block], prefix: str) -> str:
@@ -151,6 +185,8 @@ def _suggestion(key: str, block: type[Block], prefix: str) -> str:
     if homes := [dotted for dotted in dotted_keys() if dotted.split(".")[-1] == key]:
         return f"it belongs at {' or '.join(homes)}: check the indentation"
     here = list(block.model_fields)
+    if key.endswith("_km_s") and (in_metres := key.removesuffix("km_s") + "m_s") in here:
+        return f"multiply km/s by 1000, and give that as {prefix}{in_metres}"
     # A key without its unit, or with another, is nearest to the one with ours.
     if len(same_stem := [name for name in here if name.startswith(key.split("_")[0] + "_")]) == 1:
         return f"did you mean {prefix}{same_stem[0]}?"
@@ -166,6 +202,17 @@ def _inner_blocks(block: type[Block]) -> dict[str, type[Block]]:
         for key, field in block.model_fields.items()
         for kind in (field.annotation, *get_args(field.annotation))
         if kind in Block.__subclasses__()
+    }
+
+
+@cache
+def _listed_blocks(block: type[Block]) -> dict[str, type[Block]]:
+    """The keys that hold a list of blocks, each with the kind of its blocks."""
+    return {
+        key: kind
+        for key, field in block.model_fields.items()
+        for kind in Block.__subclasses__()
+        if field.annotation == list[kind] | None  # type: ignore[valid-type]
     }
 
 

@@ -8,7 +8,7 @@ from mfup_cli.formats.library_file import library_from_mapping, read_library
 from mfup_cli.formats.text import quoted
 from mfup_cli.mixture.library import PAPER_LIBRARY, Library
 from mfup_cli.scenario.keys import located
-from mfup_cli.scenario.model import Loads, Tolerance
+from mfup_cli.scenario.model import Loads, Scenario, Tolerance
 from mfup_cli.scenario.schema import ScenarioKeys, ToleranceKeys
 from mfup_cli.scenario.source import Source
 
@@ -36,14 +36,14 @@ def resolve_models(keys: ScenarioKeys, warnings: list[str]) -> tuple[str, str, s
     return model, "cartesian", keys.correction or ("osculating" if paper else "fitted")
 
 
-def resolve_splitting(source: Source, regime: str) -> tuple[Loads | None, Tolerance | None]:
+def resolve_splitting(source: Source, regime: str, element_set: str) -> tuple[Loads | None, Tolerance | None]:
     keys, loads = source.keys, source.keys.loads
     if loads is None:
         asked = keys.tolerance or ToleranceKeys.model_construct()
         return None, Tolerance(asked.divergence, asked.position_m, asked.max_kernels)
     if keys.tolerance is not None:
         raise InputError("loads and tolerance both steer the splitting; remove one, as with --set loads=null")
-    if keys.element_set == "cartesian":
+    if element_set == "cartesian":
         usual_eps_nu = 0.025 if regime == "leo" else 0.01
     else:
         usual_eps_nu = 0.01 if regime == "leo" else 0.003
@@ -55,6 +55,34 @@ def resolve_splitting(source: Source, regime: str) -> tuple[Loads | None, Tolera
         library=_library(loads.library, source),
         drop_correlations=loads.correlations == "drop",
     ), None
+
+
+def resolve_element_set(keys: ScenarioKeys, inclination_rad: float) -> str:
+    regular = math.degrees(inclination_rad) <= MAX_EQUINOCTIAL_INCLINATION_DEG
+    return keys.element_set or ("alternate-mean" if keys.world == "real" and regular else "cartesian")
+
+
+def check_method(scenario: Scenario, keys: ScenarioKeys) -> None:
+    """Refuse noise and burns with any method but the fit to numerical trajectories."""
+    obstacles = {}  # each with the override that removes it
+    if keys.loads is not None:
+        obstacles["the paper's splitting (loads)"] = "loads=null"
+    if keys.taylor.model in ("sgp4", "numerical"):
+        obstacles[f"taylor.model: {keys.taylor.model}"] = "taylor.model=null"
+    if keys.correction not in (None, "fitted"):
+        obstacles[f"correction: {keys.correction}"] = "correction=null"
+    asked = {}  # each with the setting that leaves it out
+    if scenario.noise:
+        asked["noise, which world: real turns on," if keys.world == "real" else "noise"] = "noise: none"
+    if scenario.burns:
+        asked["manoeuvres"] = "manoeuvres: none"
+    if obstacles and asked:
+        raise InputError(
+            f"{' and '.join(asked)} cannot go with {' or '.join(obstacles)}, where the Taylor expansion "
+            "knows only the initial state and an undisturbed orbit; "
+            f"pass {' '.join(f'--set {mend}' for mend in obstacles.values())}, "
+            f"or set {' and '.join(asked.values())}"
+        )
 
 
 def check_coordinates(inclination_rad: float, settings: Mapping[str, str]) -> None:

@@ -70,6 +70,7 @@ class Scenario:
     world: str = "ideal"  # ideal | real
     noise: Noise | None = None
     burns: tuple[Burn, ...] = ()  # those that the span meets, in order of time; no two overlap
+    mass_kg: float | None = None  # at the epoch, where the scenario or its file gives it
 
     @property
     def covariance_gcrf(self) -> Floats:

@@ -2,18 +2,26 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from mfup_cli.astro.constants import DAY_S, EARTH_RADIUS_KM
 from mfup_cli.astro.elements import Shape, orbit_shape
 from mfup_cli.formats.orbit_record import OrbitRecord
 from mfup_cli.formats.text import printable, quoted
+from mfup_cli.scenario.coefficients import resolve_coefficients
 from mfup_cli.scenario.document import write_document
-from mfup_cli.scenario.forces import LOW_ORBIT_KM, resolve_forces, resolve_sigmas
-from mfup_cli.scenario.method import check_coordinates, resolve_models, resolve_splitting
+from mfup_cli.scenario.forces import LOW_ORBIT_KM, resolve_forces, resolve_mass, with_atmosphere
+from mfup_cli.scenario.manoeuvres import resolve_manoeuvres
+from mfup_cli.scenario.method import (
+    check_coordinates,
+    check_method,
+    resolve_element_set,
+    resolve_models,
+    resolve_splitting,
+)
 from mfup_cli.scenario.model import Scenario
+from mfup_cli.scenario.noise import resolve_noise
+from mfup_cli.scenario.real_world import NO_ERRORS, typical_errors
 from mfup_cli.scenario.source import Source, safe_name
-from mfup_cli.scenario.span import check_no_manoeuvre, resolve_times
+from mfup_cli.scenario.span import resolve_times
 from mfup_cli.scenario.state import resolve_start
 from mfup_cli.scenario.uncertainty import resolve_uncertainty
 
@@ -22,18 +30,27 @@ def resolve(source: Source, record: OrbitRecord | None, notices: list[str]) -> S
     keys = source.keys
     warnings = [*source.warnings, *notices, *(record.warnings if record else ())]
     start = resolve_start(keys, record, warnings)
-    covariance, gaussian_in = resolve_uncertainty(keys.uncertainty, record, start, warnings)
-    shape = orbit_shape(start.state_gcrf, keys.forces.mu_km3_s2)
-    times_s = resolve_times(keys, start.epoch, float(shape.period_s), warnings)
-    check_no_manoeuvre(record.manoeuvres if record else (), start.epoch, times_s[-1])
-    forces = resolve_forces(keys, record, _height_km(shape.perigee_km), warnings)
-    sigma_cd, sigma_cr = resolve_sigmas(keys, record, forces, warnings)
-    joint_covariance = np.diag([0, 0, 0, 0, 0, 0, sigma_cd**2, sigma_cr**2])
-    joint_covariance[:6, :6] = covariance
-    regime = _regime(keys.regime, shape, warnings)
+    mu = keys.forces.mu_km3_s2
+    shape = orbit_shape(start.state_gcrf, mu)
+    period_s, kind = float(shape.period_s), _kind_of_orbit(shape)
+    stated, gaussian_in = resolve_uncertainty(keys.uncertainty, record, start, mu, warnings)
+    times_s = resolve_times(keys, start.epoch, period_s, warnings)
+    forces, guessed = resolve_forces(keys, record, _height_km(shape.perigee_km), warnings)
+    forces = with_atmosphere(forces, source, start.epoch, times_s[-1], warnings)
+    errors = typical_errors(kind, guessed, forces.weather) if keys.world == "real" else NO_ERRORS
+    joint_covariance, uncertainty = resolve_coefficients(
+        keys, record, start, stated, forces, errors, warnings
+    )
+    noise, noise_keys = resolve_noise(keys.noise, errors, forces, period_s, warnings)
+    mass_kg = resolve_mass(keys, record)
+    burns, manoeuvres = resolve_manoeuvres(keys, record, start.epoch, times_s, period_s, mass_kg, warnings)
+    regime = keys.regime or kind
+    if regime != kind:
+        warnings.append(f"regime: {regime} is stated, but the orbit is {kind}; correct or remove the key")
+    element_set = resolve_element_set(keys, shape.i_rad)
     model, integrate_in, correction = resolve_models(keys, warnings)
-    loads, tolerance = resolve_splitting(source, regime)
-    check_coordinates(shape.i_rad, {"element_set": keys.element_set, "taylor.integrate_in": integrate_in})
+    loads, tolerance = resolve_splitting(source, regime, element_set)
+    check_coordinates(shape.i_rad, {"element_set": element_set, "taylor.integrate_in": integrate_in})
     name = safe_name(keys.name or source.default_name)
     if keys.name and name != keys.name:
         warnings.append(f"name: {quoted(keys.name)} is not a plain file name, so {quoted(name)} is used")
@@ -48,7 +65,7 @@ def resolve(source: Source, record: OrbitRecord | None, notices: list[str]) -> S
         joint_covariance=joint_covariance,
         gaussian_in=gaussian_in,
         forces=forces,
-        element_set=keys.element_set,
+        element_set=element_set,
         taylor_model=model,
         taylor_order=keys.taylor.order,
         integrate_in=integrate_in,
@@ -58,20 +75,24 @@ def resolve(source: Source, record: OrbitRecord | None, notices: list[str]) -> S
         tolerance=tolerance,
         warnings=tuple(warnings),
         document="",
+        world=keys.world,
+        noise=noise,
+        burns=burns,
+        mass_kg=mass_kg,
     )
-    return replace(scenario, document=write_document(scenario, keys))
+    check_method(scenario, keys)
+    filled = keys.model_copy(
+        update={"uncertainty": uncertainty, "noise": noise_keys, "manoeuvres": manoeuvres}
+    )
+    return replace(scenario, document=write_document(scenario, filled))
 
 
-def _regime(stated: str | None, shape: Shape, warnings: list[str]) -> str:
+def _kind_of_orbit(shape: Shape) -> str:
     if _height_km(shape.apogee_km) < LOW_ORBIT_KM:
-        regime = "leo"
-    elif round(shape.e, 12) >= 0.1:
-        regime = "heo"
-    else:
-        regime = "geo" if abs(shape.period_s / DAY_S - 1) <= 0.1 else "meo"
-    if stated not in (None, regime):
-        warnings.append(f"regime: {stated} is stated, but the orbit is {regime}; correct or remove the key")
-    return stated or regime
+        return "leo"
+    if round(shape.e, 12) >= 0.1:
+        return "heo"
+    return "geo" if abs(shape.period_s / DAY_S - 1) <= 0.1 else "meo"
 
 
 def _height_km(radius_km: float) -> float:

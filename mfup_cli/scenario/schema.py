@@ -1,6 +1,6 @@
 """The keys of a scenario, and what each may hold. Defaults that depend on the orbit are None here."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -11,17 +11,22 @@ from mfup_cli.dynamics.force_model import MAX_GRAVITY_DEGREE
 from mfup_cli.dynamics.space_weather import MAX_AP, MAX_F107, MIN_F107
 
 MAX_KERNELS = 500_000
+OFF_WORDS = ("none", "false", "off", "no")
 
 _FRAME_SPELLINGS = {"j2000": "eme2000", "icrf": "gcrf", "rsw": "rtn", "ric": "rtn"}
-_DRAG_SPELLINGS = dict.fromkeys(("false", "off", "no"), "none") | dict.fromkeys(
-    ("true", "on", "yes"), "harris-priester"
-)
+_DRAG_MODELS = ("harris-priester", "nrlmsise-00")
+_DRAG_SPELLINGS = {
+    **dict.fromkeys(OFF_WORDS, "none"),
+    **dict.fromkeys(("true", "on", "yes"), "on"),  # with the world's own atmosphere
+    **dict.fromkeys(("nrlmsise00", "nrlmsise"), "nrlmsise-00"),
+}
 
 
 def _one_of(*words: str, spellings: dict[str, str] | None = None) -> BeforeValidator:
     def choose(value: Any) -> str:
         word = "-".join(str(value).lower().replace("_", " ").split())
-        word = (spellings or {}).get(word, word)
+        if spellings and word in spellings:
+            return spellings[word]
         if word not in words:
             raise ValueError(f"use one of {', '.join(words)}")
         return word
@@ -48,6 +53,10 @@ def _lines(value: Any) -> Any:
     return "\n".join(map(str, value)) if isinstance(value, list) else value
 
 
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
 def _auto_or_number(value: Any) -> float | None:
     return None if str(value).strip().lower() == "auto" else _number(value)
 
@@ -65,7 +74,7 @@ def _bound_eccentricity(value: Any) -> float:
 
 
 _NUMBER = BeforeValidator(_number)
-_THREE, _SIX = Field(min_length=3, max_length=3), Field(min_length=6, max_length=6)
+_THREE = Field(min_length=3, max_length=3)
 Number = Annotated[float, _NUMBER]
 Positive = Annotated[float, Field(gt=0), _NUMBER]
 NotNegative = Annotated[float, Field(ge=0), _NUMBER]
@@ -77,6 +86,7 @@ Text = Annotated[str, BeforeValidator(_text)]
 class Block(BaseModel):
     # Only the outermost block validates, so the others need no validator of their own.
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+    switched_off: ClassVar[dict[str, Any] | None] = None  # what `none` stands for, in place of the block
 
 
 class KeplerianKeys(Block):
@@ -103,9 +113,10 @@ class UncertaintyKeys(Block):
     frame: Annotated[str, _one_of(*FRAMES, *LOCAL_FRAMES, spellings=_FRAME_SPELLINGS)] | None = None
     sigma_position_km: Annotated[list[NotNegative], _THREE] | None = None
     sigma_velocity_m_s: Annotated[list[NotNegative], _THREE] | None = None
-    covariance: Annotated[list[Annotated[list[Number], _SIX]], _SIX] | None = None
-    sigma_cd_percent: Percent = 0.0
-    sigma_cr_percent: Percent = 0.0
+    covariance: list[list[Number]] | None = None
+    parameters: Annotated[list[Annotated[str, _one_of("cd", "cr")]], BeforeValidator(_listed)] | None = None
+    sigma_cd_percent: Percent | None = None
+    sigma_cr_percent: Percent | None = None
     gaussian_in: Annotated[str, _one_of("cartesian", "elements")] | None = None
 
 
@@ -127,7 +138,28 @@ class ForceKeys(Block):
     sun: bool = True
     moon: bool = True
     srp: bool | None = None
-    drag: Annotated[str, _one_of("none", "harris-priester", spellings=_DRAG_SPELLINGS)] | None = None
+    drag: Annotated[str, _one_of("none", *_DRAG_MODELS, spellings=_DRAG_SPELLINGS)] | None = None
+    tides: bool | None = None
+    relativity: bool | None = None
+
+
+class NoiseKeys(Block):
+    switched_off = {"density_percent": 0.0, "acceleration_psd_m2_s3": [0.0, 0.0, 0.0]}
+
+    density_percent: Percent | None = None
+    density_half_life: Text | None = None
+    acceleration_psd_m2_s3: Annotated[list[NotNegative], _THREE] | None = None
+
+
+class ManoeuvreKeys(Block):
+    at: Text
+    delta_v_m_s: Annotated[list[Number], _THREE]
+    frame: Annotated[str, _one_of(*LOCAL_FRAMES, "gcrf", "eme2000", spellings=_FRAME_SPELLINGS)] = "rtn"
+    duration: Text = "0 s"
+    sigma_magnitude_percent: Percent = 0.0
+    sigma_pointing_deg: Annotated[float, Field(ge=0, le=30), _NUMBER] = 0.0  # the model is for small angles
+    sigma_fixed_m_s: Annotated[float, Field(ge=0, le=1000), _NUMBER] = 0.0
+    delta_mass_kg: Annotated[float, Field(le=0), _NUMBER] = 0.0
 
 
 class SpaceWeatherKeys(Block):
@@ -160,6 +192,7 @@ class ToleranceKeys(Block):
 
 class ScenarioKeys(Block):
     name: Text | None = None
+    world: Annotated[str, _one_of("ideal", "real")] = "ideal"
     regime: Annotated[str, _one_of("leo", "meo", "heo", "geo")] | None = None
     epoch: Text | None = None
     duration: Text | None = None
@@ -169,7 +202,10 @@ class ScenarioKeys(Block):
     uncertainty: UncertaintyKeys = Field(default_factory=UncertaintyKeys.model_construct)
     spacecraft: SpacecraftKeys = Field(default_factory=SpacecraftKeys.model_construct)
     forces: ForceKeys = Field(default_factory=ForceKeys.model_construct)
-    element_set: Annotated[str, _one_of(*ELEMENT_SETS)] = "cartesian"
+    space_weather: SpaceWeatherKeys | None = None
+    noise: NoiseKeys = Field(default_factory=NoiseKeys.model_construct)
+    manoeuvres: list[ManoeuvreKeys] | None = None
+    element_set: Annotated[str, _one_of(*ELEMENT_SETS)] | None = None
     taylor: TaylorKeys = Field(default_factory=TaylorKeys.model_construct)
     correction: Annotated[str, _one_of("none", "osculating", "tle", "fitted")] | None = None
     moments: Annotated[str, _one_of("unscented", "cut4", "cut6", "montecarlo", "exact")] | None = None

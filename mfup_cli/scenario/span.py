@@ -8,17 +8,18 @@ from mfup_cli.astro.constants import DAY_S
 from mfup_cli.astro.earth_orientation import orientation_covers, orientation_span
 from mfup_cli.astro.time import Epoch
 from mfup_cli.errors import InputError
-from mfup_cli.formats.orbit_record import Manoeuvre
 from mfup_cli.formats.text import quoted
 from mfup_cli.scenario.keys import located
 from mfup_cli.scenario.schema import ScenarioKeys
 
 MAX_SPAN_DAYS = 3660
+MAX_SPAN_S = MAX_SPAN_DAYS * DAY_S
 MAX_OUTPUT_TIMES = 10_000
+SAME_TIME_S = 1e-6
 
 _EPHEMERIS_MARGIN_S = DAY_S  # the integrator's tables reach past both ends of a span
-_SAME_TIME_S = 1e-6
 _LENGTH = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]*)", re.ASCII)
+_DATE = re.compile(r"\d+[-/]\d")
 _PERIOD_UNITS = ("period", "orbit", "rev", "revolution")
 _UNITS_S = {
     **dict.fromkeys(("", "sec", "second"), 1.0),
@@ -45,16 +46,16 @@ def resolve_times(
     if keys.every is None:
         return (duration_s,)
     with located("every"):
-        step_s = _seconds(keys.every, period_s)
+        step_s = seconds(keys.every, period_s)
         if step_s == 0 or step_s < 0 <= duration_s:
             raise InputError(f"{quoted(keys.every)} is no step along the span; give a positive time")
-        steps = (abs(duration_s) - _SAME_TIME_S) / abs(step_s)
+        steps = (abs(duration_s) - SAME_TIME_S) / abs(step_s)
         if steps > MAX_OUTPUT_TIMES:
             raise InputError(
                 f"{steps:.6g} output times are over the limit of {MAX_OUTPUT_TIMES}; "
                 f"give {math.ceil(abs(duration_s) / MAX_OUTPUT_TIMES)} s or more"
             )
-    if abs(step_s) > abs(duration_s) + _SAME_TIME_S:
+    if abs(step_s) > abs(duration_s) + SAME_TIME_S:
         warnings.append("every: longer than the span, so only the end is kept")
     step_s = math.copysign(step_s, duration_s)
     return (*(step * step_s for step in range(1, math.ceil(max(steps, 0)))), duration_s)
@@ -70,19 +71,6 @@ def check_in_ephemeris(epoch: Epoch) -> None:
         )
 
 
-def check_no_manoeuvre(manoeuvres: tuple[Manoeuvre, ...], epoch: Epoch, duration_s: float) -> None:
-    """A span may end just where a manoeuvre begins, but not start on one."""
-    for manoeuvre in sorted(manoeuvres, key=lambda manoeuvre: abs(manoeuvre.ignition - epoch)):
-        start_s = manoeuvre.ignition - epoch
-        end_s = start_s + manoeuvre.duration_s
-        near_s, far_s = (start_s, end_s) if duration_s >= 0 else (-end_s, -start_s)
-        if near_s < abs(duration_s) and (far_s > 0 or near_s == 0):
-            raise InputError(
-                f"state.file: a manoeuvre at {manoeuvre.ignition.iso(3)} lies inside the span, and "
-                "manoeuvres are not modelled; end the span short of it, or start from a state beyond it"
-            )
-
-
 def _duration_s(keys: ScenarioKeys, epoch: Epoch, period_s: float) -> float:
     if keys.duration is not None and keys.until is not None:
         raise InputError("duration and until both end the span; remove one, as with --set duration=null")
@@ -90,10 +78,10 @@ def _duration_s(keys: ScenarioKeys, epoch: Epoch, period_s: float) -> float:
         if keys.until is not None:
             duration_s = Epoch.parse(keys.until) - epoch
         elif keys.duration is not None:
-            duration_s = _seconds(keys.duration, period_s)
+            duration_s = seconds(keys.duration, period_s)
         else:
             raise InputError("missing; add 'duration: 2 days' or 'until: <epoch>', or pass --set duration=2d")
-        if abs(duration_s) > MAX_SPAN_DAYS * DAY_S:
+        if abs(duration_s) > MAX_SPAN_S:
             raise InputError(
                 f"{abs(duration_s) / DAY_S:.6g} days is over the limit of {MAX_SPAN_DAYS}; shorten the span"
             )
@@ -101,7 +89,13 @@ def _duration_s(keys: ScenarioKeys, epoch: Epoch, period_s: float) -> float:
     return duration_s
 
 
-def _seconds(text: str, period_s: float) -> float:
+def seconds_from_epoch(text: str, epoch: Epoch, period_s: float) -> float:
+    """The time that the text names, either as a length of time or as an epoch."""
+    return Epoch.parse(text) - epoch if _DATE.match(text) else seconds(text, period_s)
+
+
+def seconds(text: str, period_s: float) -> float:
+    """The length of time that a number and a unit give."""
     units_s = _UNITS_S | dict.fromkeys(_PERIOD_UNITS, period_s)
     match = _LENGTH.fullmatch(" ".join(text.lower().split()))
     if match is None or (unit := match[2].removesuffix("s")) not in units_s:

@@ -1,5 +1,7 @@
 """The initial covariance in GCRF, from a scenario's sigmas or matrix or from its orbit file."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mfup_cli.astro.covariance import mend_covariance, transform_covariance
@@ -15,31 +17,67 @@ _BLOCK = "{frame: rtn, sigma_position_km: [0.1, 1, 0.1], sigma_velocity_m_s: [1,
 _MEND = f"add 'uncertainty: {_BLOCK}' with your own sigmas, or pass it as --set 'uncertainty={{...}}'"
 
 
+class StatedCovariance(NamedTuple):
+    """What a scenario's numbers or its file say, before any default for Cd and Cr."""
+
+    matrix: Floats  # (6 + p, 6 + p): the GCRF state, then the parameters
+    parameters: tuple[str, ...]  # (p,): cd, cr or both, in that order
+    file_frame: str | None  # the frame that the file's covariance was read in; None for the scenario's own
+
+
 def resolve_uncertainty(
-    keys: UncertaintyKeys, record: OrbitRecord | None, start: Start, warnings: list[str]
-) -> tuple[Floats, str]:
-    """The covariance (6, 6) and what it is Gaussian in. A scenario's own replaces the whole of a file's."""
+    keys: UncertaintyKeys, record: OrbitRecord | None, start: Start, mu: float, warnings: list[str]
+) -> tuple[StatedCovariance, str]:
+    """The covariance and what it is Gaussian in. A scenario's own replaces the whole of a file's."""
     gaussian_in = keys.gaussian_in or ("elements" if record and record.kind == "cdm" else "cartesian")
     has_sigmas = keys.sigma_position_km is not None or keys.sigma_velocity_m_s is not None
     frame = keys.frame or start.frame
+    parameters: tuple[str, ...] = ()
     if has_sigmas and keys.covariance is not None:
         raise InputError("uncertainty: covariance and the sigmas both give it; keep one or the other")
     if has_sigmas:
         key, covariance = "uncertainty", _from_sigmas(keys, record, warnings)
     elif keys.covariance is not None:
-        key, covariance = "uncertainty.covariance", np.array(keys.covariance)
+        key, (covariance, parameters) = "uncertainty.covariance", _from_rows(keys.covariance, keys.parameters)
     else:
         key, (frame, covariance) = "state.file", _from_record(keys, record, start, warnings)
     with located(key):
-        covariance, warning = mend_covariance(covariance)
-        if warning:
-            warnings.append(warning)
-        if frame != "gcrf":
-            covariance = transform_covariance(start.to_gcrf(frame), covariance)
+        covariance = mended_in_gcrf(covariance, frame, start, warnings)
         doubts = _check_size(covariance, start.state_gcrf)
     if gaussian_in == "cartesian":  # bent along the orbit, a long cloud is nothing unusual
         warnings += doubts
-    return covariance, gaussian_in
+    return StatedCovariance(covariance, parameters, frame if key == "state.file" else None), gaussian_in
+
+
+def mended_in_gcrf(covariance: Floats, frame: str, start: Start, warnings: list[str]) -> Floats:
+    """A covariance (n, n) whose first six rows are a state in `frame`, checked and turned into GCRF."""
+    covariance, warning = mend_covariance(covariance)
+    if warning:
+        warnings.append(warning)
+    if frame == "gcrf":
+        return covariance
+    to_gcrf = np.eye(len(covariance))
+    to_gcrf[:6, :6] = start.to_gcrf(frame)
+    return transform_covariance(to_gcrf, covariance)
+
+
+def _from_rows(rows: list[list[float]], parameters: list[str] | None) -> tuple[Floats, tuple[str, ...]]:
+    """The matrix with the row of Cd before that of Cr, and the names of its rows after the sixth."""
+    names = parameters or []
+    if len(set(names)) < len(names):
+        raise InputError("uncertainty.parameters: names a coefficient twice; give [cd], [cr] or [cd, cr]")
+    size = 6 + len(names)
+    if len(rows) != size:
+        mend = "name each row after the sixth in uncertainty.parameters, as [cd], [cr] or [cd, cr]"
+        raise InputError(f"uncertainty.covariance: has {len(rows)} rows; give a list of {size}, or {mend}")
+    for place, row in enumerate(rows, start=1):
+        if len(row) != size:
+            raise InputError(
+                f"uncertainty.covariance, row {place}: give a list of {size}, not {len(row)}, "
+                "and write decimals with a point"
+            )
+    order = [*range(6), *(6 + names.index(name) for name in sorted(names))]
+    return np.array(rows)[np.ix_(order, order)], tuple(sorted(names))
 
 
 def _from_sigmas(keys: UncertaintyKeys, record: OrbitRecord | None, warnings: list[str]) -> Floats:

@@ -142,14 +142,13 @@ def test_a_key_wins_over_the_file(load, refusal):
         ("12:30", 0, "-1 h", False),
     ],
 )
-def test_only_a_manoeuvre_inside_the_span_is_refused(load, refusal, ignition, seconds, duration, inside):
+def test_only_a_files_manoeuvre_inside_the_span_is_flown(load, ignition, seconds, duration, inside):
     burn = [f"MAN_EPOCH_IGNITION = 2024-06-01T{ignition}:00", f"MAN_DURATION = {seconds}"]
     burn += ["MAN_DELTA_MASS = -1", "MAN_REF_FRAME = RTN", *(f"MAN_DV_{axis} = 0.001" for axis in "123")]
     path = written("sat.opm", OPM, *burn)
-    if inside:
-        assert f"manoeuvre at 2024-06-01T{ignition}" in refusal(path, {"duration": duration})
-    else:
-        assert load(path, {"duration": duration}).warnings == ()
+    scenario = load(path, {"duration": duration})
+    assert [burn.delta_v_km_s for burn in scenario.burns] == [(0.001, 0.001, 0.001)] * inside
+    assert inside or scenario.warnings == ()
 
 
 @pytest.fixture
