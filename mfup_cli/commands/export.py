@@ -18,8 +18,8 @@ def export(path: str, output: str, as_json: bool) -> None:
     """Write a result for other tools.
 
     \b
-    .opm  the final mean and covariance, in GCRF
-    .oem  the same at every stored time
+    .opm  the final mean and covariance, in GCRF, and the spacecraft
+    .oem  the same at the start and at every stored time
     .csv  a row for each kernel, or for each Monte Carlo sample
     """
     kind = Path(output).suffix.lower()[1:]
@@ -48,7 +48,9 @@ def export(path: str, output: str, as_json: bool) -> None:
             content = f"the mean and covariance at {stored.epoch.iso(3)} UTC"
         else:
             warnings = export_oem(stored, output)
-            content = f"the mean and covariance at {counted(len(stored.history) + 1, 'time')}"
+            content = (
+                f"the mean and covariance at {counted(len({0, *stored.scenario.output_times_s}), 'time')}"
+            )
     if as_json:
         terminal.print_json({"output": output, "warnings": warnings})
     else:

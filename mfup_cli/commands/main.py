@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 import click
 
 from mfup_cli.commands.endings import exit_status
+from mfup_cli.formats.text import remembering_pipes
 from mfup_cli.version import __version__
 
 # Each is the function of its name, in the module of its name.
@@ -60,7 +61,8 @@ class _Mfup(click.Group):
         self._main_shell_completion({}, "mfup")
 
         def run() -> None:
-            with self.make_context(prog_name or "mfup", list(sys.argv[1:] if args is None else args)) as ctx:
+            words = list(sys.argv[1:] if args is None else args)
+            with remembering_pipes(), self.make_context(prog_name or "mfup", words) as ctx:
                 self.invoke(ctx)
 
         sys.exit(exit_status(run))

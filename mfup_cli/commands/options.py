@@ -102,8 +102,6 @@ def scenario_files(source: str, overrides: Mapping[str, Any]) -> Iterator[str | 
     from mfup_cli.scenario.source import read_source
 
     yield source
-    if os.path.exists(source) and not os.path.isfile(source):
-        return  # a pipe can be read only once
     with suppress(InputError):
         found = read_source(source, overrides)
         for name in (found.keys.state.file, found.keys.loads and found.keys.loads.library):

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 
 from mfup_cli.errors import InputError
@@ -19,7 +21,7 @@ _START = 1 << 16  # characters in which a format shows itself
 _XML = re.compile(r"\s*<[?!a-zA-Z]")
 _KVN = re.compile(r"^[ \t]*(?:CCSDS_[A-Z]{3}_VERS|REF_FRAME|X_DOT|MEAN_MOTION)[ \t]*=", re.I | re.M)
 _JSON = re.compile(
-    r'\s*[\[{].*?"(?:CCSDS_OMM_VERS|MEAN_MOTION|NORAD_CAT_ID|TCA)"\s*:|\s*\[\s*\]\s*$', re.I | re.S
+    r'\s*[\[{].*?"(?:CCSDS_OMM_VERS|MEAN[-_ .]*MOTION|NORAD_CAT_ID|TCA)"\s*:|\s*\[\s*\]\s*$', re.I | re.S
 )
 _SCENARIO = re.compile(
     r"""(?:^|[{,])[ \t"']*(?:(?:state|uncertainty|duration|until)[ "']*:|tle *: *[|>"'\[])""", re.I | re.M
@@ -41,9 +43,12 @@ def read_orbits(path: str | Path) -> list[OrbitRecord]:
     return records
 
 
-def iter_orbits(path: str | Path) -> Iterator[OrbitRecord | InputError]:
-    """Each object in turn, or in its place the error that it has. Raises if the file holds no objects."""
-    text, source, syntax = _open(path)
+def iter_orbits(path: str | Path, text: str | None = None) -> Iterator[OrbitRecord | InputError]:
+    """Each object in turn, or in its place the error that it has. Raises if the file holds no objects.
+
+    `text` is the file's, where it has been read already.
+    """
+    text, source, syntax = _open(path, text)
     records = iter_tles(text, source) if syntax == "tle" else _records(_messages(text, source, syntax))
     first = next(records, None)
     if first is None:
@@ -71,9 +76,9 @@ def read_conjunctions(path: str | Path) -> list[ConjunctionMessage | InputError]
     return found
 
 
-def _open(path: str | Path) -> tuple[str, str, str]:
+def _open(path: str | Path, text: str | None = None) -> tuple[str, str, str]:
     """The file's text, its name for messages, and its syntax."""
-    text, source = read_text(path), printable(path)
+    text, source = read_text(path) if text is None else text, printable(path)
     refuse_public_summary(text[:_START], source)
     syntax = _syntax(text[:_START])
     if syntax is None:
@@ -106,11 +111,16 @@ def _messages(text: str, source: str, syntax: str) -> Iterator[Message | InputEr
 
 
 def _records(messages: Iterator[Message | InputError]) -> Iterator[OrbitRecord | InputError]:
-    for message in messages:
+    first_two = list(islice(messages, 2))
+    for message in chain(first_two, messages):
         try:
-            yield from [message] if isinstance(message, InputError) else _objects(message)
+            objects = [message] if isinstance(message, InputError) else _objects(message)
         except InputError as error:
-            yield error
+            objects = [error]
+        for found in objects:
+            yield (
+                found if isinstance(found, InputError) else replace(found, among_messages=len(first_two) > 1)
+            )
 
 
 def _objects(message: Message) -> list[OrbitRecord | InputError]:

@@ -1,9 +1,11 @@
 """The one place where a user's bytes become text, and where their text is made fit for a message."""
 
 import codecs
+import os
 import re
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from mfup_cli.errors import InputError
@@ -38,11 +40,29 @@ _LOOKALIKES = (
     (re.compile("[\u0085\u2028\u2029]"), "\n"),
 )
 
+_pipes: ContextVar[dict[str, bytes] | None] = ContextVar("pipes", default=None)
+
+
+@contextmanager
+def remembering_pipes() -> Iterator[None]:
+    """Inside the block a pipe can be read again and again, as a file can."""
+    token = _pipes.set({})
+    try:
+        yield
+    finally:
+        _pipes.reset(token)
+
 
 def read_text(path: str | Path, max_bytes: int = MAX_DATA_BYTES) -> str:
     """A file's text, however it was encoded, with plain line ends, spaces and minus signs."""
     name = printable(path)
-    data = _read_bytes(Path(path), name, max_bytes)
+    pipes = _pipes.get()
+    if pipes is None or os.path.isfile(path):
+        data = _read_bytes(Path(path), name, max_bytes)
+    elif (pipe := os.path.abspath(path)) in pipes:
+        data = pipes[pipe]
+    else:
+        data = pipes[pipe] = _read_bytes(Path(path), name, max_bytes)
     for signature, what in _NOT_TEXT.items():
         if data.startswith(signature):
             raise InputError(f"{name}: this is {what}")
@@ -103,6 +123,8 @@ def _read_bytes(path: Path, name: str, max_bytes: int) -> bytes:
         f"{name}: over the limit of {max_bytes / 1e6:g} MB; check the name, or split the file"
     )
     try:
+        if str(path) == "-" and not path.exists():
+            path = Path("/dev/stdin")
         if path.is_dir():
             raise InputError(f"{name}: this is a folder; name a file in it")
         if path.stat().st_size > max_bytes:

@@ -10,8 +10,8 @@ import numpy as np
 from mfup_cli.astro.elements import ElementSet
 from mfup_cli.formats.ccsds.writers import write_oem, write_opm
 from mfup_cli.formats.csv_table import write_csv
-from mfup_cli.formats.yaml_text import parse_yaml
 from mfup_cli.results.divergence import NoDensity, exact_log_density, joint_points
+from mfup_cli.results.export_spacecraft import burns_beyond, spacecraft_at
 from mfup_cli.results.initial import scales_of
 from mfup_cli.results.result import Result, mixture_of
 from mfup_cli.results.storage import StoredSamples
@@ -26,24 +26,29 @@ _DRAWS = 4096
 def export_opm(result: Result, path: str | Path) -> list[str]:
     """The final mean and covariance. Returns warnings, which the message holds as comments too."""
     scenario, warnings = result.scenario, _warnings(result, [result])
-    spacecraft, remarks = _spacecraft(scenario)
-    comments = [*_origin(result), *remarks, *(f"WARNING: {line}" for line in warnings)]
-    mean, covariance = result.cartesian_moments()
-    write_opm(path, result.epoch, mean, covariance, comments=comments, **_names(scenario), **spacecraft)
+    comments = [*_origin(result), *_left_out(scenario), *(f"WARNING: {line}" for line in warnings)]
+    write_opm(
+        path,
+        result.epoch,
+        *result.cartesian_moments(),
+        comments=comments,
+        manoeuvres=burns_beyond(scenario, result.time_s),
+        **_names(scenario),
+        **spacecraft_at(scenario, result.time_s),
+    )
     return warnings
 
 
 def export_oem(result: Result, path: str | Path) -> list[str]:
-    """The mean and covariance at each stored time. Returns warnings, as `export_opm` does."""
-    steps = [*result.history, result]
-    means, covariances = (
-        np.array(part) for part in zip(*(s.cartesian_moments() for s in steps), strict=True)
-    )
-    warnings = _warnings(result, steps)
+    """The start, and the mean and covariance at each stored time. Returns warnings, as `export_opm` does."""
+    scenario, steps = result.scenario, [*result.history, result]
+    moments = [(scenario.state_gcrf, scenario.covariance_gcrf), *(step.cartesian_moments() for step in steps)]
+    means, covariances = (np.array(part) for part in zip(*moments, strict=True))
+    epochs, warnings = [scenario.epoch, *(step.epoch for step in steps)], _warnings(result, steps)
+    if scenario.burns:
+        warnings.append("burns lie between these states, so do not interpolate them; see 'mfup ephemeris'")
     comments = [*_origin(result), *(f"WARNING: {line}" for line in warnings)]
-    write_oem(
-        path, [s.epoch for s in steps], means, covariances, comments=comments, **_names(result.scenario)
-    )
+    write_oem(path, epochs, means, covariances, comments=comments, **_names(scenario))
     return warnings
 
 
@@ -135,26 +140,13 @@ def _origin(result: Result) -> list[str]:
     ]
 
 
+def _left_out(scenario: Scenario) -> list[str]:
+    names = " and ".join(name.capitalize() for name in scenario.uncertain_coefficients)
+    return [f"The uncertainty of {names} is not in this message, which has no place for it."] if names else []
+
+
 def _names(scenario: Scenario) -> dict[str, Any]:
     return {"object_name": scenario.object_name or scenario.name, "object_id": scenario.object_id}
-
-
-def _spacecraft(scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
-    """An OPM's spacecraft fields, and comments for what it cannot hold without a mass."""
-    forces = scenario.forces
-    mass_kg = parse_yaml(scenario.document, "the stored scenario").get("spacecraft", {}).get("mass_kg")
-    fields, remarks = {"mass_kg": mass_kg}, []
-    for force, area_m2_kg, name, coefficient in (
-        ("drag", forces.drag_area_m2_kg, "cd", forces.cd),
-        ("srp", forces.srp_area_m2_kg, "cr", forces.cr),
-    ):
-        if area_m2_kg and mass_kg:
-            fields |= {f"{force}_area_m2": area_m2_kg * mass_kg, name: coefficient}
-        elif area_m2_kg:
-            remarks.append(
-                f"The mass is unknown. {force}_area_m2_kg = {area_m2_kg!r}, {name} = {coefficient!r}"
-            )
-    return fields, remarks
 
 
 def _headings(elements: ElementSet) -> list[str]:

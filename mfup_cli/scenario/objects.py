@@ -20,7 +20,9 @@ def entries(source: Source) -> Iterator[Entry]:
     _check_one_form(keys)
     if keys.tle is not None:
         return iter_tles(plain_text(keys.tle), "state.tle")
-    return iter(()) if keys.file is None else iter_orbits(source.path("state.file", keys.file))
+    if keys.file is None:
+        return iter(())
+    return iter_orbits(source.path("state.file", keys.file), source.orbit_text)
 
 
 def pick(found: Iterable[Entry], keys: StateKeys, warnings: list[str]) -> OrbitRecord | None:
@@ -41,11 +43,16 @@ def pick(found: Iterable[Entry], keys: StateKeys, warnings: list[str]) -> OrbitR
 def is_catalogue(first_two: list[Entry], keys: StateKeys) -> bool:
     """Whether a file that starts so holds many objects, of which the scenario picks none."""
     picked = keys.object is not None or keys.object_id is not None
-    return len(first_two) > 1 and not picked and not _is_conjunction(first_two)
+    is_one_cdm = _is_conjunction(first_two) and not _has_other_messages(first_two)
+    return len(first_two) > 1 and not picked and not is_one_cdm
 
 
 def _is_conjunction(found: list[Entry]) -> bool:
     return any(isinstance(entry, OrbitRecord) and entry.kind == "cdm" for entry in found)
+
+
+def _has_other_messages(found: list[Entry]) -> bool:
+    return any(isinstance(entry, OrbitRecord) and entry.among_messages for entry in found)
 
 
 def _check_one_form(keys: StateKeys) -> None:
@@ -68,7 +75,12 @@ def _check_one_form(keys: StateKeys) -> None:
 def _only_one(first_two: list[Entry], warnings: list[str]) -> Entry:
     if not first_two:
         raise InputError("state.tle: no TLE here; give its two lines, which start with 1 and 2")
-    if _is_conjunction(first_two):
+    if _is_conjunction(first_two) and _has_other_messages(first_two):
+        warnings.append(
+            "the file holds several messages: taking the first object of the first; state.object takes "
+            "another by its place, and 'mfup batch' runs them all"
+        )
+    elif _is_conjunction(first_two):
         warnings.append("a CDM holds two objects: taking the first; state.object: 2 takes the other")
     elif len(first_two) > 1:
         raise InputError(

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ class Source:
     default_name: str
     folder: Path | None  # None where no other file may be read
     warnings: tuple[str, ...] = ()
+    orbit_text: str | None = field(default=None, repr=False)  # of state.file, where that is the source itself
 
     def path(self, key: str, name: str) -> Path:
         """The file that a key names."""
@@ -45,8 +46,10 @@ def read_source(source: str | Path | Mapping[str, Any], overrides: Mapping[str, 
     example = _example(str(source))
     path = example or Path(source)
     text = read_text(path)
-    if is_orbit_text(text):
-        data = {"state": {"file": path.name}}
+    folder = path.parent if path.is_file() and path.parts[:2] != ("/", "dev") else Path()  # a pipe has none
+    own_name = path.name if folder == path.parent else str(path)
+    if is_orbit := is_orbit_text(text):
+        data = {"state": {"file": own_name}}
     elif len(text) > MAX_SCENARIO_BYTES:
         raise InputError(
             f"{label}: over the limit of {MAX_SCENARIO_BYTES / 1e6:g} MB for a scenario; "
@@ -55,7 +58,9 @@ def read_source(source: str | Path | Mapping[str, Any], overrides: Mapping[str, 
     else:
         data = parse_yaml(text, label)
     notices = (f"{label} is not a file here: running the bundled example of that name",) if example else ()
-    return Source(checked_keys(data, label, overrides), label, path.stem, path.parent, notices)
+    keys = checked_keys(data, label, overrides)
+    orbit_text = text if is_orbit and keys.state.file == own_name else None
+    return Source(keys, label, path.stem, folder, notices, orbit_text)
 
 
 def checked_keys(data: Any, label: str, overrides: Mapping[str, Any] | None = None) -> ScenarioKeys:
@@ -69,7 +74,7 @@ def checked_keys(data: Any, label: str, overrides: Mapping[str, Any] | None = No
         for block, key in (("state", "file"), ("loads", "library")):
             name = tidied.get(block, {}).get(key)
             typed = isinstance(name, str) and name != written.get(block, {}).get(key)
-            if typed and name != "paper" and os.path.isfile(name):
+            if typed and name != "paper" and os.path.exists(name):
                 tidied = with_overrides(tidied, {f"{block}.{key}": os.path.abspath(name)})
         return validate(tidied)
 
@@ -90,7 +95,7 @@ def safe_name(name: str) -> str:
 
 def _example(name: str) -> Path | None:
     """The bundled example that a bare name means, where no file has that name."""
-    if os.path.isfile(name):
+    if os.path.exists(name) and not os.path.isdir(name):
         return None
     examples = (path for path in examples_folder().glob("*") if path.is_file())
     return next((path for path in examples if path.name in (name, f"{name}.yaml")), None)

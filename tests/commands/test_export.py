@@ -34,15 +34,55 @@ def test_opm_holds_the_moments_and_runs_again():
     mfup("export a.h5 -o a.OPM")
     data = ccsds_ndm.from_file("a.OPM").segment.data
     assert data.state_vector.epoch.startswith("2021-01-01T06:00:00")
-    assert (state(data.state_vector), matrix(data.covariance_matrix)) == (
-        computed["mean"],
-        computed["covariance"],
-    )
+    np.testing.assert_allclose(state(data.state_vector), computed["mean"], rtol=1e-15)
+    np.testing.assert_allclose(matrix(data.covariance_matrix), computed["covariance"], rtol=1e-15)
 
     mfup("propagate a.OPM --set duration=60s -o b.h5")
     again = load("b.h5").scenario
-    assert again.state_gcrf.tolist() == computed["mean"]
+    assert again.state_gcrf.tolist() == state(data.state_vector)
     assert (again.forces.srp_area_m2_kg, again.forces.cr) == pytest.approx((8 / 400, 1.2))
+
+
+LOW = """\
+epoch: 2021-01-01T00:00:00Z
+state:
+  keplerian: {a_km: 6700, e: 0.001, i_deg: 50, raan_deg: 10, argp_deg: 20, mean_anomaly_deg: 30}
+uncertainty: {sigma_position_km: [1e-3, 1e-3, 1e-3], sigma_velocity_m_s: [1e-3, 1e-3, 1e-3]}
+"""
+MASS = "spacecraft: {mass_kg: 100, area_m2: 2, cd: 2.4}\n"
+BURNS = """\
+manoeuvres:
+  - {at: 0.5 h, delta_v_m_s: [0, 2, 0], delta_mass_kg: -20}
+  - {at: 1.5 h, duration: 1 h, delta_v_m_s: [3, 0, 1], frame: tnw, delta_mass_kg: -30}
+"""
+SPACECRAFT = {
+    "from an OPM": (Path(__file__).parents[2] / "scenarios/example.opm").read_text(),
+    "of unknown mass": LOW + "spacecraft: {drag_area_m2_kg: 0.02, srp_area_m2_kg: 0.05, cd: 2.4, cr: 1.1}\n",
+    "in the middle of a burn": LOW + MASS + BURNS,
+    "backward, in the middle of a burn": LOW
+    + MASS
+    + BURNS.replace("0.5 h", "-0.5 h").replace("1.5 h", "-2.5 h"),
+}
+
+
+@pytest.mark.parametrize("case", SPACECRAFT)
+def test_run_that_goes_on_from_an_export_ends_where_the_whole_run_does(case):
+    Path("start").write_text(SPACECRAFT[case])
+    hours = -2 if "backward" in case else 2
+    for source, span_h, output in (
+        ("start", 2 * hours, "whole"),
+        ("start", hours, "a"),
+        ("a.opm", hours, "b"),
+    ):
+        mfup(f"propagate {source} --set forces.gravity_degree=4 --set duration={span_h}h -o {output}.h5")
+        mfup(f"export {output}.h5 -o {output}.opm")
+    whole, resumed = (ccsds_ndm.from_file(f"{name}.opm").segment.data for name in ("whole", "b"))
+    assert state(resumed.state_vector)[:3] == pytest.approx(state(whole.state_vector)[:3], abs=2e-5)  # 2 cm
+    assert np.diag(matrix(resumed.covariance_matrix)) == pytest.approx(
+        np.diag(matrix(whole.covariance_matrix)), rel=1e-3
+    )
+    expected_kg = {"from an OPM": 1200, "of unknown mass": None}.get(case, 150 if hours < 0 else 50)
+    assert getattr(resumed.spacecraft_parameters, "mass", None) == pytest.approx(expected_kg)
 
 
 def test_oem_of_elements_is_cartesian_at_every_time():
@@ -50,10 +90,12 @@ def test_oem_of_elements_is_cartesian_at_every_time():
     mfup("propagate sat.yaml --set every=2h -o cartesian.h5")
     mfup("export elements.h5 -o a.oem")
     data = ccsds_ndm.from_file("a.oem").segments[0].data
-    assert [row.epoch[11:16] for row in data.state_vector] == ["02:00", "04:00", "06:00"]
+    assert [row.epoch[11:16] for row in data.state_vector] == ["00:00", "02:00", "04:00", "06:00"]
     result = load("cartesian.h5")
+    np.testing.assert_allclose(state(data.state_vector[0]), result.scenario.state_gcrf, rtol=1e-15)
+    np.testing.assert_allclose(matrix(data.covariance_matrix[0]), result.scenario.covariance_gcrf, rtol=1e-15)
     for row, block, step in zip(
-        data.state_vector, data.covariance_matrix, [*result.history, result], strict=True
+        data.state_vector[1:], data.covariance_matrix[1:], [*result.history, result], strict=True
     ):
         sigmas = np.sqrt(np.diag(step.covariance))
         assert np.abs((state(row) - step.mean) / sigmas).max() < 1e-3

@@ -1,4 +1,6 @@
 import csv
+import re
+from fractions import Fraction
 
 import ccsds_ndm
 import numpy as np
@@ -22,7 +24,12 @@ def matrix(block):
     return [[getattr(block, f"c{AXES[max(i, j)]}_{AXES[min(i, j)]}") for j in range(6)] for i in range(6)]
 
 
-def test_opm_reads_back_exactly(tmp_path):
+def rounded(values):
+    """To the 16 significant digits of CCSDS 502.0-B-3, 7.5.7."""
+    return np.vectorize(lambda value: float(f"{value:.15e}"))(values)
+
+
+def test_opm_reads_back_to_16_digits(tmp_path):
     path = tmp_path / "out.opm"
     spacecraft = {"mass_kg": 420.5, "drag_area_m2": 2.25, "cd": 2.1, "srp_area_m2": 3.5, "cr": 1.4}
     write_opm(
@@ -32,8 +39,8 @@ def test_opm_reads_back_exactly(tmp_path):
     theirs = ccsds_ndm.from_file(str(path)).segment
     assert (theirs.metadata.object_name, theirs.metadata.ref_frame) == ("HERON 1", "GCRF")
     assert theirs.data.state_vector.epoch == "2016-12-31T23:59:60.123456789"
-    assert [getattr(theirs.data.state_vector, axis) for axis in AXES] == STATES[0].tolist()
-    assert matrix(theirs.data.covariance_matrix) == COVARIANCES[0].tolist()
+    assert [getattr(theirs.data.state_vector, axis) for axis in AXES] == rounded(STATES[0]).tolist()
+    assert matrix(theirs.data.covariance_matrix) == rounded(COVARIANCES[0]).tolist()
     assert (theirs.data.spacecraft_parameters.drag_area, theirs.data.spacecraft_parameters.mass) == (
         2.25,
         420.5,
@@ -41,7 +48,8 @@ def test_opm_reads_back_exactly(tmp_path):
 
     (ours,) = read_orbits(path)
     assert (ours.epoch, ours.frame, ours.covariance_frame, ours.warnings) == (EPOCH, "gcrf", "gcrf", ())
-    assert np.array_equal(ours.state, STATES[0]) and np.array_equal(ours.covariance, COVARIANCES[0])
+    assert np.array_equal(ours.state, rounded(STATES[0]))
+    assert np.array_equal(ours.covariance, rounded(COVARIANCES[0]))
     assert {field: getattr(ours, field) for field in spacecraft} == spacecraft
 
 
@@ -54,8 +62,8 @@ def test_oem_of_a_backward_span_ascends(tmp_path):
     ]
     assert segment.data.state_vector_epochs == segment.data.covariance_matrix_epochs == times
     assert (segment.metadata.start_time, segment.metadata.stop_time) == (times[0], times[-1])
-    assert np.array_equal(segment.data.state_vector_numpy, STATES[::-1])
-    assert [matrix(block) for block in segment.data.covariance_matrix] == COVARIANCES[::-1].tolist()
+    assert np.array_equal(segment.data.state_vector_numpy, rounded(STATES[::-1]))
+    assert [matrix(block) for block in segment.data.covariance_matrix] == rounded(COVARIANCES[::-1]).tolist()
 
 
 def test_user_text_cannot_break_the_lines(tmp_path):
@@ -66,7 +74,23 @@ def test_user_text_cannot_break_the_lines(tmp_path):
     assert all(line.isprintable() and len(line) <= 254 for line in path.read_text("ascii").split("\n"))
     (record,) = read_orbits(path)
     assert record.name == ccsds_ndm.from_file(str(path)).segment.metadata.object_name
-    assert record.name.startswith("Fossa (km) X = 1") and np.array_equal(record.state, STATES[0])
+    assert record.name.startswith("Fossa (km) X = 1") and np.array_equal(record.state, rounded(STATES[0]))
+
+
+@pytest.mark.parametrize("rank", range(6))
+def test_singular_covariance_is_exactly_semi_definite_as_printed(tmp_path, rank):
+    rng = np.random.default_rng(rank)
+    for _ in range(10):
+        root = rng.normal(size=(6, rank)) * 10.0 ** rng.integers(-6, 2, size=(6, 1))
+        write_opm(tmp_path / "out.opm", EPOCH, STATES[0], root @ root.T)
+        printed = re.findall(r"^C[XYZ]_\w+ = (\S+)", (tmp_path / "out.opm").read_text(), re.M)
+        assert max(len(re.sub(r"\D", "", number.partition("e")[0])) for number in printed) <= 16
+        exact = np.empty((6, 6), object)
+        exact[np.tril_indices(6)] = exact.T[np.tril_indices(6)] = list(map(Fraction, printed))
+        assert exact.astype(float) == pytest.approx(root @ root.T, rel=1e-14, abs=0)
+        while len(exact) and exact.any():  # Cholesky's elimination, in fractions
+            assert exact[0, 0] > 0
+            exact = (exact - np.outer(exact[0], exact[0]) / exact[0, 0])[1:, 1:]
 
 
 def test_nan_is_never_written(tmp_path):

@@ -10,7 +10,10 @@ from mfup_cli.errors import InputError
 from mfup_cli.formats.quantities import has_decimal_commas, is_number, parse_number, unit_factor
 from mfup_cli.formats.text import quoted
 
-_NO_VALUE = re.compile(r"(?:[-+]?nan|null|none|n/a)?\s*(?:\[.*\])?", re.IGNORECASE)
+_NO_TEXT = re.compile(r"(?:[-+]?nan|null|none|n/a)?\s*", re.IGNORECASE)
+_NO_VALUE = re.compile(_NO_TEXT.pattern + r"(?:\[.*\])?", re.IGNORECASE)
+# Brackets in these are part of the text, as in the name [TBA], and not a unit.
+_TEXT_KEYS = ("OBJECT_NAME", "OBJECT_ID", "OBJECT_DESIGNATOR", "INTERNATIONAL_DESIGNATOR", "MESSAGE_ID")
 _WITH_UNIT = re.compile(r"([^\[(]*)[\[(](.*)[\])]|(\S+) +([^\d\s].*)")
 
 
@@ -28,7 +31,7 @@ class Message:
         self.warnings: list[str] = []
         self._given: dict[str, list[Entry]] = {}
         for entry in entries:
-            if not _NO_VALUE.fullmatch(entry.value):
+            if not (_NO_TEXT if entry.key in _TEXT_KEYS else _NO_VALUE).fullmatch(entry.value):
                 self._given.setdefault(entry.key, []).append(entry)
 
     def __contains__(self, key: str) -> bool:

@@ -61,7 +61,7 @@ class _Collector(ContentHandler):
         self.finished: list[Message] = []
         self.entries: list[Entry] = []
         self.depth = 0
-        self.leaf: tuple[str, int] | None = None  # unit and line of the open element, until it has a child
+        self.leaf: tuple[str, str, int] | None = None  # the open element's key, unit and line, if childless
         self.pieces: list[str] = []
 
     def take(self) -> list[Message]:
@@ -79,7 +79,8 @@ class _Collector(ContentHandler):
         if tag in _KINDS:
             self.entries = []
         units = (value for key, value in attrs.items() if key.rpartition(":")[2].lower() in ("units", "unit"))
-        self.leaf, self.pieces = (next(units, ""), line), []
+        key = f"{tag}_{attrs.get('parameter', '')}" if tag == "user_defined" else tag  # as KVN spells it
+        self.leaf, self.pieces = (key.upper(), next(units, ""), line), []
 
     def characters(self, content: str) -> None:
         self.pieces.append(content)
@@ -91,7 +92,7 @@ class _Collector(ContentHandler):
             self.finished.append(Message(tag.lower(), self.source, self.entries))
             self.entries = []
         elif self.leaf:
-            unit, line = self.leaf
+            key, unit, line = self.leaf
             value = " ".join(plain_text("".join(self.pieces)).split())
-            self.entries.append(Entry(tag.upper(), f"{value} [{unit}]" if unit else value, line))
+            self.entries.append(Entry(key, f"{value} [{unit}]" if unit else value, line))
         self.leaf = None

@@ -9,6 +9,7 @@ from mfup_cli.astro.constants import EARTH_MU_KM3_S2
 from mfup_cli.astro.time import Epoch
 from mfup_cli.errors import InputError
 from mfup_cli.formats.ccsds import blocks
+from mfup_cli.formats.ccsds.catalogue_rows import checked_against_tle, row_epoch
 from mfup_cli.formats.ccsds.message import Message
 from mfup_cli.formats.mean_elements import state_teme, theory_warnings
 from mfup_cli.formats.orbit_record import Manoeuvre, MeanElements, OrbitRecord
@@ -21,10 +22,13 @@ SPACECRAFT_KEYS = {
     "cr": ("SOLAR_RAD_COEFF", ""),
     "drag_area_m2": ("DRAG_AREA", "m**2"),
     "cd": ("DRAG_COEFF", ""),
+    # The standard has no keywords for a spacecraft whose mass is unknown, so a CDM's are borrowed.
+    "cd_area_over_mass_m2_kg": ("USER_DEFINED_CD_AREA_OVER_MASS", "m**2/kg"),
+    "cr_area_over_mass_m2_kg": ("USER_DEFINED_CR_AREA_OVER_MASS", "m**2/kg"),
 }
 
 _OPTIONAL_KEYS = (
-    *(key for key, _ in SPACECRAFT_KEYS.values()),
+    *(key for key, _ in SPACECRAFT_KEYS.values() if not key.startswith("USER_DEFINED")),
     *("CENTER_NAME", "TIME_SYSTEM", "REF_FRAME", "REF_FRAME_EPOCH", "COV_REF_FRAME", "EPHEMERIS_TYPE"),
 )
 _SGP4_NAMES = {"SGP4", "SGP/SGP4", "SDP4", "SGP4/SDP4", "TLE"}
@@ -45,7 +49,7 @@ def opm_record(message: Message) -> OrbitRecord:
 def omm_record(message: Message) -> OrbitRecord:
     """Catalogues leave out centre, frame, time system and theory, which are then those of a TLE."""
     blocks.check_centre(message, "CENTER_NAME")
-    theory = message.word("MEAN_ELEMENT_THEORY", "SGP4" if "MEAN_MOTION" in message else None)
+    theory = message.word("MEAN_ELEMENT_THEORY", "SGP4")
     if theory.replace(" ", "") not in _SGP4_NAMES:
         raise message.error(
             "MEAN_ELEMENT_THEORY",
@@ -62,7 +66,7 @@ def omm_record(message: Message) -> OrbitRecord:
     if "BSTAR" not in message:
         message.warn("BSTAR", "no value is given, so these elements tell nothing of drag")
     time_system = blocks.time_system(message, "UTC")
-    epoch = message.epoch("EPOCH", time_system)
+    epoch = row_epoch(message, time_system)
     inclination, raan, argp, anomaly = (message.number(key, "deg", "rad") for key in _ANGLE_KEYS)
     mean_motion = message.number("MEAN_MOTION", "rev/day", "rad/s")
     bstar = message.optional_number("BSTAR", "1/ER") or 0.0
@@ -73,7 +77,8 @@ def omm_record(message: Message) -> OrbitRecord:
         state = state_teme(elements, epoch)
     except InputError as error:
         raise InputError(f"{message.place('MEAN_MOTION')}: {error}") from error
-    return _record(message, epoch, "teme", state, time_system, mean_elements=elements)
+    record = _record(message, epoch, "teme", state, time_system, mean_elements=elements)
+    return checked_against_tle(message, record)
 
 
 def _record(
@@ -126,7 +131,7 @@ def _manoeuvre(burn: Message, time_system: str) -> Manoeuvre:
         if (delta_mass_kg := burn.optional_number("MAN_DELTA_MASS", "kg") or 0.0) > 0:
             raise burn.error("MAN_DELTA_MASS", f"a burn cannot add mass; write -{delta_mass_kg:g} for a loss")
     except InputError as error:
-        return Manoeuvre(ignition, duration_s, fault=str(error))
+        return Manoeuvre(ignition, duration_s, (math.nan, math.nan, math.nan), fault=str(error))
     return Manoeuvre(ignition, duration_s, (first, second, third), frame, delta_mass_kg)
 
 

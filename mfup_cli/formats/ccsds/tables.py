@@ -4,18 +4,22 @@ import csv
 import json
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 from mfup_cli.errors import InputError
 from mfup_cli.formats.ccsds.cdm_rows import cdm_entries, is_cdm_row
 from mfup_cli.formats.ccsds.message import Entry, Message
-from mfup_cli.formats.quantities import is_comment
+from mfup_cli.formats.quantities import is_comment, is_number
 from mfup_cli.formats.text import numbered_lines
 
 _BETWEEN_OBJECTS = re.compile(r"[\s,\[\]]*")
 _CSV_HEADER = re.compile(
-    r"^(?!#).*([,;\t|])[ \"']*(?:MEAN_MOTION|SAT_?1_\w+)\b|^[ \"']*MEAN_MOTION[ \"']*([,;|])", re.I | re.M
+    r"^(?!#).*([,;\t|])[ \"']*(?:MEAN[-_ .]*MOTION|SAT[_ ]?1[_ ]\w+)\b"
+    r"|^[ \"']*MEAN[-_ .]*MOTION(?: *[\[(].{0,20}?[\])])?[ \"']*([,;\t|])(?![ \t]*=)",
+    re.I | re.M,
 )
+_WORD_BREAK = re.compile(r"[-_\s.]+|(?<=[a-z])(?=[A-Z])")
 _HEADING = re.compile(r"(.*?)\s*([\[(].*[\])])?", re.DOTALL)
 
 
@@ -75,7 +79,7 @@ def csv_messages(text: str, source: str) -> Iterator[Message | InputError]:
                 f"{source}, line {number}: {len(cells)} cells under {len(columns)} headings; "
                 "complete the row, and put quotes round any cell that holds the delimiter"
             )
-        elif "MEAN_MOTION" not in cells and "TCA" not in cells:  # tables that were joined repeat their header
+        elif not _CSV_HEADER.match(line) or any(map(is_number, cells)):  # joined tables repeat their header
             entries = [
                 Entry(key, cell and f"{cell} {unit}".strip(), number)
                 for (key, unit), cell in zip(columns, cells, strict=False)
@@ -93,8 +97,10 @@ def _message(source: str, row: list[Entry]) -> Message:
     return Message("cdm", source, cdm_entries(row)) if is_cdm_row(row) else Message("omm", source, row)
 
 
+@lru_cache(maxsize=1024)
 def _keyword(heading: str) -> str:
-    return heading.strip(" '").upper().replace(" ", "_")
+    """MEAN_MOTION, also from Mean Motion, mean-motion or meanMotion."""
+    return _WORD_BREAK.sub("_", heading.strip(" '")).upper().replace("B_STAR", "BSTAR").replace("B*", "BSTAR")
 
 
 def _text(value: Any) -> str:

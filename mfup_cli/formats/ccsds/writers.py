@@ -14,10 +14,13 @@ from mfup_cli.errors import ComputationError
 from mfup_cli.formats.atomic import write_text
 from mfup_cli.formats.ccsds.blocks import STATE_KEYS, STATE_UNITS, covariance_cells
 from mfup_cli.formats.ccsds.odm import SPACECRAFT_KEYS
+from mfup_cli.formats.orbit_record import Manoeuvre
 from mfup_cli.formats.text import printable
 from mfup_cli.numerics.arrays import Floats
 
 _TEXT_WIDTH = 230  # with its keyword, within the standard's 254 characters a line
+# Of the correlations. Rounding moves each by up to 5e-16, and so an eigenvalue of six by up to 3e-15.
+_LEAST_EIGENVALUE = 4e-15
 
 
 def write_opm(
@@ -29,24 +32,28 @@ def write_opm(
     object_name: str | None = None,
     object_id: str | None = None,
     comments: Iterable[str] = (),
-    mass_kg: float | None = None,
-    drag_area_m2: float | None = None,
-    cd: float | None = None,
-    srp_area_m2: float | None = None,
-    cr: float | None = None,
+    manoeuvres: Iterable[Manoeuvre] = (),
+    **spacecraft: float,
 ) -> None:
-    """One state (6,) and its covariance (6, 6), in km and km/s."""
+    """One state (6,) and its covariance (6, 6), in km and km/s. `spacecraft` has fields of `OrbitRecord`."""
     _check_finite(path, state_gcrf, covariance_gcrf)
     lines = [*_header("OPM", comments), *_metadata(object_name, object_id), "", f"EPOCH = {_time(epoch)}"]
     lines += map(_quantity, STATE_KEYS, state_gcrf, STATE_UNITS)
-    given = {"mass_kg": mass_kg, "drag_area_m2": drag_area_m2, "cd": cd, "srp_area_m2": srp_area_m2, "cr": cr}
+    user_defined = []  # these come last, and have no units
     for field, (key, unit) in SPACECRAFT_KEYS.items():
-        if (value := given[field]) is not None:
-            lines.append(_quantity(key, value, unit))
+        if field in spacecraft and key.startswith("USER_DEFINED"):
+            user_defined.append(_quantity(key, spacecraft[field], ""))
+        elif field in spacecraft:
+            lines.append(_quantity(key, spacecraft[field], unit))
     if covariance_gcrf is not None:
         lines += ["", "COV_REF_FRAME = GCRF"]
+        covariance_gcrf = safe_to_round(covariance_gcrf)
         for row, column, key, unit in covariance_cells(STATE_KEYS, "km"):
             lines.append(_quantity(key, covariance_gcrf[row, column], unit))
+    for manoeuvre in manoeuvres:
+        lines += ["", *_manoeuvre(manoeuvre)]
+    if user_defined:
+        lines += ["", "COMMENT The mass is unknown. These products are in m**2/kg.", *user_defined]
     write_text(path, "\n".join(lines) + "\n")
 
 
@@ -73,9 +80,33 @@ def write_oem(
         lines += ["", "COVARIANCE_START"]
         for time, index in rows:
             lines += [f"EPOCH = {time}", "COV_REF_FRAME = GCRF"]
-            lines += [_numbers(covariances_gcrf[index][row, : row + 1]) for row in range(6)]
+            covariance = safe_to_round(covariances_gcrf[index])
+            lines += [_numbers(covariance[row, : row + 1]) for row in range(6)]
         lines.append("COVARIANCE_STOP")
     write_text(path, "\n".join(lines) + "\n")
+
+
+def safe_to_round(covariance: Floats) -> Floats:
+    """A covariance (n, n) that stays positive semi-definite when it is rounded to 16 digits.
+
+    Where it is singular or nearly so, its variances grow in their last digits.
+    """
+    live = np.flatnonzero(np.diag(covariance) > 0)
+    sigmas = np.sqrt(np.diag(covariance)[live])
+    block = np.ix_(live, live)
+    least = np.linalg.eigvalsh(covariance[block] / np.outer(sigmas, sigmas)).min(initial=1.0)
+    safe = np.zeros_like(covariance)
+    safe[block] = covariance[block] * (1 + max(_LEAST_EIGENVALUE - least, 0.0) * np.eye(len(live)))
+    return safe
+
+
+def _manoeuvre(manoeuvre: Manoeuvre) -> Iterator[str]:
+    yield f"MAN_EPOCH_IGNITION = {_time(manoeuvre.ignition)}"
+    yield _quantity("MAN_DURATION", manoeuvre.duration_s, "s")
+    yield _quantity("MAN_DELTA_MASS", manoeuvre.delta_mass_kg, "kg")
+    yield f"MAN_REF_FRAME = {manoeuvre.frame.upper()}"
+    for axis, part in enumerate(manoeuvre.delta_v_km_s, start=1):
+        yield _quantity(f"MAN_DV_{axis}", part, "km/s")
 
 
 def _check_finite(path: str | Path, *arrays: Floats | None) -> None:
@@ -112,5 +143,5 @@ def _quantity(key: str, value: float, unit: str) -> str:
 
 
 def _numbers(values: Iterable[float]) -> str:
-    """The fewest digits that read back as the same floats."""
-    return " ".join(np.format_float_scientific(float(value), trim="0") for value in values)
+    """The fewest digits that read back the same, up to the 16 that CCSDS 502.0-B-3, 7.5.7, allows."""
+    return " ".join(np.format_float_scientific(float(value), precision=15, trim="0") for value in values)
