@@ -1,0 +1,91 @@
+"""The table's terms for one day of UTC at one node of height, fitted to pymsis.
+
+A block depends only on its day, its node and that day's indices. So all the objects of a catalogue share
+the blocks that a process keeps, and no result depends on what ran before it.
+"""
+
+from collections import OrderedDict
+from collections.abc import Sequence
+from functools import cache
+from threading import Lock
+
+import numpy as np
+
+from mfup_cli.dynamics.nrlmsise.grid import DEGREE, KNOTS_PER_DAY, NODE_HEIGHTS_KM, ORDER, TERMS, on_sphere
+from mfup_cli.dynamics.space_weather import Indices, SpaceWeather, date_of
+from mfup_cli.errors import ComputationError
+from mfup_cli.numerics.arrays import Floats
+
+_MOST_KEPT = 16_000  # blocks, about 50 MB: a year at every height, or eight years at one
+_KNOTS_DAYS = (np.arange(KNOTS_PER_DAY) + 0.5) / KNOTS_PER_DAY
+# From an ap of about 300, the model's temperature turns negative over the poles near 112 km. It then gives
+# NaN, and prints to the standard output. So ap is limited in its lower thermosphere, which ends at 123 km.
+_LOWER_THERMOSPHERE_KM, _MOST_AP_THERE = 123.0, 200.0
+
+_kept: OrderedDict[tuple[int, bytes, int], Floats] = OrderedDict()
+_lock = Lock()
+
+
+def blocks(weather: SpaceWeather, mjd: int, nodes: Sequence[int]) -> list[Floats]:
+    """The terms (KNOTS_PER_DAY, TERMS) of that day at each of the nodes."""
+    indices = weather.indices(mjd + _KNOTS_DAYS)
+    drivers = np.column_stack(indices).tobytes()
+    with _lock:
+        if new := [node for node in nodes if (mjd, drivers, node) not in _kept]:
+            for node, values in zip(new, _log_densities(indices, mjd, NODE_HEIGHTS_KM[new]), strict=True):
+                _kept[mjd, drivers, node] = values @ _samples()[2]
+        for node in nodes:
+            _kept.move_to_end((mjd, drivers, node))
+        found = [_kept[mjd, drivers, node] for node in nodes]
+        while len(_kept) > _MOST_KEPT:
+            _kept.popitem(last=False)
+    return found
+
+
+@cache
+def _samples() -> tuple[Floats, Floats, Floats]:
+    """The fewest directions S that fix the terms, and the matrix (S, TERMS) from values there to terms.
+
+    The directions are latitudes and angles east of noon, in degrees. They are the points of a Gauss rule, so
+    the fit keeps the mean over the sphere.
+    """
+    north, weights = np.polynomial.legendre.leggauss(DEGREE + 1)
+    meridians = 2 * ORDER + 1
+    z, root_weights = north.repeat(meridians), np.sqrt(weights).repeat(meridians)
+    east = np.tile(np.arange(meridians) * 2 * np.pi / meridians, len(north))
+    across = np.sqrt(1 - z * z)
+    basis = on_sphere(list(np.eye(TERMS)[..., None]), (across * np.cos(east), across * np.sin(east), z))
+    fit = root_weights[:, None] * np.linalg.pinv(basis * root_weights)
+    return np.degrees(np.arcsin(z)), np.degrees(east), fit
+
+
+def _log_densities(indices: Indices, mjd: int, heights_km: Floats) -> Floats:
+    """The model's log of kg/m³, (heights, KNOTS_PER_DAY, S)."""
+    import pymsis  # only the real atmosphere should pay for loading it
+
+    latitudes_deg, east_of_noon_deg, _ = _samples()
+    # Height varies fastest, since the model then reuses its sums over the sphere.
+    shape = (KNOTS_PER_DAY, len(latitudes_deg), len(heights_km))
+    knot, sample, height = np.indices(shape).reshape(3, -1)
+    times = np.datetime64(date_of(mjd), "s") + np.rint(86400 * _KNOTS_DAYS).astype(int)
+    most_ap = np.where(heights_km < _LOWER_THERMOSPHERE_KM, _MOST_AP_THERE, np.inf)
+    # An ap that never changes is a daily mean, for which the model has its own coefficients.
+    has_history = np.ptp(indices.ap) > 0
+    # Version 0 is NRLMSISE-00: later ones are for non-commercial use only. pymsis downloads a missing index.
+    densities = pymsis.calculate(
+        times[knot],
+        (east_of_noon_deg[sample] + 180 - 360 * _KNOTS_DAYS[knot]) % 360,
+        latitudes_deg[sample],
+        heights_km[height],
+        indices.f107[knot],
+        indices.f107_mean[knot],
+        np.minimum(indices.ap[knot], most_ap[height, None]),
+        version=0,
+        geomagnetic_activity=-1 if has_history else 1,
+    )[:, 0].astype(float)
+    if not np.all((densities > 0) & (densities < np.inf)):
+        raise ComputationError(
+            f"NRLMSISE-00 gives no density for the space weather of {date_of(mjd)}: check that day's "
+            "indices, or set space_weather: {f107: 150, ap: 15}"
+        )
+    return np.ascontiguousarray(np.log(densities).reshape(shape).transpose(2, 0, 1))
