@@ -15,52 +15,68 @@ from mfup_cli.dynamics.force_model import ForceModel
 from mfup_cli.dynamics.forces.atmosphere import CEILING_KM, density_kg_m3, density_table, drag, height_km
 from mfup_cli.dynamics.forces.gravity import FIELD_RADIUS_KM
 from mfup_cli.dynamics.gauss import element_rates
+from mfup_cli.dynamics.nrlmsise.table import air_table, nrlmsise_kg_m3
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.functions import Number, Numbers
 from mfup_cli.numerics.tape import recorded
 from mfup_cli.numerics.taylor import transformed
+from mfup_cli.numerics.vectors import Vector
 
 _J2_KM2 = 1.0826261738522e-3 * FIELD_RADIUS_KM**2  # EGM2008
 _POLE = (0.0, 0.0, 1.0)
 _AVERAGING_POINTS = 256
+# The share of the span at which each point meets the weather. Steps of the golden ratio are unrelated to the
+# place on the orbit. Early times come more often, since drag moves the orbit in proportion to the time left.
+_SHARES_OF_SPAN = 1 - np.sqrt((np.arange(_AVERAGING_POINTS) + 0.5) * (np.sqrt(5) - 1) / 2 % 1)
 
 
 class SecularModel:
-    """Drag's rates are averaged once, over the orbit of `nominal_gcrf` (6,), and scale with Cd."""
+    """Drag's rates are means over the orbit of `nominal_gcrf` (6,) and over the span, and scale with Cd."""
 
     name = "secular"
     advice = "keep the orbit bound and above the atmosphere across its uncertainty, or shorten the span"
 
     def __init__(self, epoch: Epoch, nominal_gcrf: Floats, forces: ForceModel) -> None:
         self._to_gcrf = frame_to_gcrf("teme", epoch)  # for its equator, which is the bulge's
-        self._forces = forces
-        nominal = self._to_gcrf.T @ nominal_gcrf
-        self._elements = ElementSet.regular_for(nominal, forces.mu_km3_s2)
-        self._decay = np.zeros((1, 2))
-        if forces.drag_area_m2_kg > 0:
-            sun_km = self._to_gcrf[:3, :3].T @ sun_moon_gcrf_km(epoch, np.zeros(1))[0][0]
-            self._decay[0] = self._decay_per_cd(nominal, sun_km)
+        self._epoch, self._forces = epoch, forces
+        self._nominal = self._to_gcrf.T @ nominal_gcrf
+        self._elements = ElementSet.regular_for(self._nominal, forces.mu_km3_s2)
+        self._decays: dict[float, Floats] = {}
 
     def flow(self, initial: Any, time_s: float) -> Any:
         """(K, 8: GCRF state, Cd, Cr) -> GCRF states (K, 6), for an array or a `Taylor`."""
         j2_km2 = _J2_KM2 if self._forces.gravity_degree >= 2 else 0.0
         state, mu = transformed(self._to_gcrf.T, initial[:, :6]), float(self._forces.mu_km3_s2)
-        final = _drift(state, initial[:, 6:7], self._decay, float(time_s), mu, j2_km2, self._elements.name)
+        span_s = float(time_s) if self._forces.weather else 0.0  # only weather makes the span matter
+        if span_s not in self._decays:
+            self._decays[span_s] = np.array([self._decay_per_cd(span_s)])
+        final = _drift(
+            state, initial[:, 6:7], self._decays[span_s], float(time_s), mu, j2_km2, self._elements.name
+        )
         return transformed(self._to_gcrf, final)
 
-    def _decay_per_cd(self, nominal: Floats, sun_km: Floats) -> tuple[float, float]:
+    def _decay_per_cd(self, span_s: float) -> tuple[float, float]:
         """The mean of (dn/dt) / n and of (de/dt) / e."""
-        ring = np.tile(self._elements.from_cartesian(nominal[None]), (_AVERAGING_POINTS, 1))
+        if self._forces.drag_area_m2_kg == 0:
+            return 0.0, 0.0
+        ring = np.tile(self._elements.from_cartesian(self._nominal[None]), (_AVERAGING_POINTS, 1))
         ring[:, 5] = np.linspace(0, 2 * np.pi, _AVERAGING_POINTS, endpoint=False)
         x, y, z, vx, vy, vz = self._elements.to_cartesian(ring).T
-        height = height_km(_POLE, (x, y, z))
-        sun = (sun_km[0], sun_km[1], sun_km[2])
-        density = density_kg_m3(density_table(), _POLE, sun, (x, y, z), height) * (height < CEILING_KM)
+        density = self._density_kg_m3((x, y, z), span_s)
         push, _ = drag(self._forces.drag_area_m2_kg, density, _POLE, (x, y, z), (vx, vy, vz))
         rates = element_rates(list(ring.T), [x, y, z, vx, vy, vz], push, self._forces.mu_km3_s2)
         (n, f, g), (n_rate, f_rate, g_rate) = ring[0, :3], np.mean(rates[:3], axis=1)
         # On a near-circular orbit the day side sets which way e goes, and no rate in proportion to e fits.
         return n_rate / n, (f * f_rate + g * g_rate) / (f * f + g * g + 1e-4)
+
+    def _density_kg_m3(self, position_km: Vector, span_s: float) -> Floats:
+        """At the averaging points, which are in TEME."""
+        height, to_gcrf = height_km(_POLE, position_km), self._to_gcrf[:3, :3]
+        if self._forces.weather is None:
+            sun_km = tuple(to_gcrf.T @ sun_moon_gcrf_km(self._epoch, np.zeros(1))[0][0])
+            return density_kg_m3(density_table(), _POLE, sun_km, position_km, height) * (height < CEILING_KM)
+        air, pole = air_table(self._forces.weather, self._epoch, span_s), tuple(to_gcrf[:, 2])
+        return nrlmsise_kg_m3(air, span_s * _SHARES_OF_SPAN, pole, tuple(to_gcrf @ position_km), height)
 
 
 @recorded

@@ -15,9 +15,10 @@ from mfup_cli.dynamics.forces.gravity import (
 from mfup_cli.dynamics.forces.radiation import lighting, sunlight
 from mfup_cli.dynamics.forces.relativity import schwarzschild
 from mfup_cli.dynamics.forces.tides import core_resonance, solid_tide
+from mfup_cli.dynamics.nrlmsise.table import NO_AIR, AirTable, nrlmsise_kg_m3
 from mfup_cli.dynamics.numerical.sky import Sky
 from mfup_cli.numerics.arrays import Floats
-from mfup_cli.numerics.functions import Number, filled, plain, where
+from mfup_cli.numerics.functions import Number, Numbers, filled, plain, where
 from mfup_cli.numerics.jit import generic
 from mfup_cli.numerics.vectors import Vector, plus, plus_times, rotated, rotated_back, times
 
@@ -35,6 +36,8 @@ class Forces(NamedTuple):
     srp_area_m2_kg: float
     harmonics: Floats
     densities: Floats
+    nrlmsise: bool  # or else Harris-Priester
+    air: AirTable | Numbers
 
 
 class Surface(NamedTuple):
@@ -48,7 +51,8 @@ class Surface(NamedTuple):
     shadow_clearance_rad: Number
 
 
-def forces_of(model: ForceModel) -> Forces:
+def forces_of(model: ForceModel, air: AirTable | Numbers = NO_AIR) -> Forces:
+    """`air` is needed where the model has space weather."""
     return Forces(
         float(model.mu_km3_s2),
         int(model.gravity_degree),
@@ -60,6 +64,8 @@ def forces_of(model: ForceModel) -> Forces:
         float(model.srp_area_m2_kg),
         harmonic_table(model.gravity_degree, model.gravity_order),
         density_table(),
+        model.weather is not None,
+        air,
     )
 
 
@@ -99,9 +105,12 @@ def surface_forces(
     damping = height = clearance = zero
     if forces.drag_area_m2_kg > 0:
         height = height_km(pole, position)
-        density = density_kg_m3(forces.densities, pole, sun_km, position, height)
+        if forces.nrlmsise:
+            density, inside = nrlmsise_kg_m3(forces.air, time_s, pole, position, height), filled(height, 1.0)
+        else:
+            density = density_kg_m3(forces.densities, pole, sun_km, position, height)
+            inside = where(height > CEILING_KM, 0.0, 1.0)
         uncut, damping = drag(cd * forces.drag_area_m2_kg, density, pole, position, velocity)
-        inside = where(height > CEILING_KM, 0.0, 1.0)
         total, damping = times(inside, uncut), inside * damping
     if forces.srp_area_m2_kg > 0:
         unshaded = sunlight(cr * forces.srp_area_m2_kg, sun_km, position)

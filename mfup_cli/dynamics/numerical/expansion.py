@@ -7,13 +7,16 @@ import numpy as np
 
 from mfup_cli.astro.elements import ElementSet, to_cartesian
 from mfup_cli.dynamics.force_model import ForceModel
+from mfup_cli.dynamics.forces.atmosphere import height_km
 from mfup_cli.dynamics.forces.gravity import point_mass
 from mfup_cli.dynamics.gauss import element_rates
+from mfup_cli.dynamics.nrlmsise.table import patches
 from mfup_cli.dynamics.numerical.accelerations import forces_of, gravity, surface_forces
 from mfup_cli.dynamics.numerical.model import NumericalModel
 from mfup_cli.dynamics.numerical.sky import CHANNELS, Sky, sky_at
 from mfup_cli.errors import ComputationError, InputError
 from mfup_cli.numerics import dop853
+from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.functions import Numbers
 from mfup_cli.numerics.parallel import in_pieces
 from mfup_cli.numerics.tape import recorded
@@ -84,7 +87,9 @@ class TaylorIntegrator:
                 return Taylor(start + change, state.basis)
 
             for stage, sky in enumerate(rows):
-                slopes[stage] = _rates(at(stage), parameters, sky, model, self.elements.name).coefficients
+                elements = at(stage)
+                air = self._air_around(elements, *skies[stage])
+                slopes[stage] = _rates(elements, parameters, sky, air, model, self.elements.name).coefficients
             fifth, third = (
                 np.sum((np.tensordot(weights, slopes[..., 0], 1) / self._scales) ** 2, axis=1)
                 for weights in (dop853.FIFTH_ORDER_ERROR, dop853.THIRD_ORDER_ERROR)
@@ -94,13 +99,22 @@ class TaylorIntegrator:
 
         return in_pieces(piece, len(state), _PIECE, self._workers)
 
+    def _air_around(self, elements: Taylor, sky: Sky, time_s: float) -> Floats:
+        """Each kernel's patch of NRLMSISE-00 (K, PATCH), or no columns in other air."""
+        if self._numerical.model.weather is None:
+            return np.empty((1, 0))
+        x, y, z = self.elements.to_cartesian(elements.coefficients[..., 0]).T[:3]
+        return patches(self._numerical.air, time_s, height_km(sky.gcrf_to_itrf[2], (x, y, z)))
+
 
 @recorded
-def _rates(elements: Numbers, parameters: Numbers, sky_row: Numbers, model: ForceModel, name: str) -> Numbers:
+def _rates(
+    elements: Numbers, parameters: Numbers, sky_row: Numbers, air: Numbers, model: ForceModel, name: str
+) -> Numbers:
     *vectors, time_s = sky_row
     row_x, row_y, pole, sun_km, moon_km = zip(vectors[::3], vectors[1::3], vectors[2::3], strict=True)
     x, y, z, vx, vy, vz = elements if name == "cartesian" else to_cartesian(elements, name, model.mu_km3_s2)
-    forces, position, velocity = forces_of(model), (x, y, z), (vx, vy, vz)
+    forces, position, velocity = forces_of(model, air), (x, y, z), (vx, vy, vz)
     total = plus(
         gravity(forces, forces.degree, Sky((row_x, row_y, pole), sun_km, moon_km), position, velocity),
         surface_forces(

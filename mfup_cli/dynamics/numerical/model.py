@@ -14,6 +14,7 @@ from mfup_cli.dynamics.burns import Burn
 from mfup_cli.dynamics.disturbances import Disturbances
 from mfup_cli.dynamics.force_model import ForceModel
 from mfup_cli.dynamics.forces.gravity import degree_felt
+from mfup_cli.dynamics.nrlmsise.table import air_table
 from mfup_cli.dynamics.numerical.accelerations import forces_of
 from mfup_cli.dynamics.numerical.flight import CLOCK, MEMORY_ROWS, PAUSED, STUCK, Crew, Tolerances, fly
 from mfup_cli.dynamics.numerical.legs import legs_of
@@ -62,7 +63,8 @@ class NumericalModel:
     ) -> None:
         self.times_s = np.array(times_s, dtype=float)
         self.model, self.tolerances, self.burns = model, tolerances, tuple(burns)
-        self.forces, self.sky = forces_of(model), tabulate_sky(epoch, times_s[-1])
+        self.air = air_table(model.weather, epoch, times_s[-1])
+        self.forces, self.sky = forces_of(model, self.air), tabulate_sky(epoch, times_s[-1])
 
     def until(self, time_s: float) -> "NumericalModel":
         """The same model with one output time, which lies within the span."""
