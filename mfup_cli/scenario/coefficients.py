@@ -9,7 +9,7 @@ from mfup_cli.numerics.arrays import Floats
 from mfup_cli.scenario.real_world import ModelErrors
 from mfup_cli.scenario.schema import ScenarioKeys, UncertaintyKeys
 from mfup_cli.scenario.state import Start
-from mfup_cli.scenario.uncertainty import StatedCovariance, mended_in_gcrf
+from mfup_cli.scenario.uncertainty import StatedCovariance, is_position_only, mended_in_gcrf
 
 _ROWS = {"cd": 6, "cr": 7}
 _FORCES = {"cd": "drag", "cr": "radiation pressure"}
@@ -19,15 +19,12 @@ _NEGATIVE_WITHIN_3_SIGMA_PERCENT = 100 / 3
 def resolve_coefficients(
     keys: ScenarioKeys,
     record: OrbitRecord | None,
-    start: Start,
     stated: StatedCovariance,
     forces: ForceModel,
     usual: ModelErrors,
     warnings: list[str],
 ) -> tuple[Floats, UncertaintyKeys]:
     """The covariance (8, 8) of the GCRF state, Cd and Cr, and the keys that give exactly that."""
-    if record is not None and (names := _rows_to_take(keys, record, stated, forces)):
-        stated = _with_file_rows(stated, names, record, start, forces, warnings)
     unused = dict(record.unused_variances if record else ())
     joint = np.zeros((8, 8))
     joint[np.ix_(_rows(stated.parameters), _rows(stated.parameters))] = stated.matrix
@@ -46,12 +43,12 @@ def resolve_coefficients(
             kept.append(name)
             key, percent = f"parameters: {name}", 100 * np.sqrt(joint[row, row]) / coefficient
         else:
-            if percent is None:
-                percent = getattr(usual, key)
-                warnings += [unused[key]] if key in unused else []
-            joint[row, row] = (coefficient * percent / 100) ** 2
-            percents[key] = percent if percent or keys.world == "real" else None
-        if percent > _NEGATIVE_WITHIN_3_SIGMA_PERCENT:
+            used_percent = getattr(usual, key) if percent is None else percent
+            joint[row, row] = (coefficient * used_percent / 100) ** 2
+            percents[key] = used_percent if used_percent or keys.world == "real" else None
+            if percent is None and key in unused:
+                warnings.append(unused[key])
+        if percent and percent > _NEGATIVE_WITHIN_3_SIGMA_PERCENT:
             warnings.append(f"uncertainty.{key}: so wide that {force} turns negative within three sigmas")
     covariance = joint[np.ix_(_rows(kept), _rows(kept))].tolist()
     return joint, UncertaintyKeys.model_construct(covariance=covariance, parameters=kept or None, **percents)
@@ -79,48 +76,39 @@ def _check_one_source(name: str, has_row: bool, keys: UncertaintyKeys, acts: boo
         )
 
 
-def _rows_to_take(
-    keys: ScenarioKeys, record: OrbitRecord, stated: StatedCovariance, forces: ForceModel
-) -> tuple[str, ...]:
-    """The file's rows that `parameters` names or, in the real world, all for which no key speaks."""
-    if record.parameter_covariance is None or stated.file_frame is None:
-        return ()
-    asked = keys.uncertainty.parameters
-    if asked is None:
-        asked = list(_ROWS) if keys.world == "real" else []
-    return tuple(
-        name
-        for name, row in _ROWS.items()
-        if name in asked
-        and record.parameter_covariance[row, row - 6] > 0
-        and _area_m2_kg(forces, name)
-        and getattr(keys.uncertainty, f"sigma_{name}_percent") is None
-    )
-
-
-def _with_file_rows(
+def with_file_rows(
     stated: StatedCovariance,
-    names: tuple[str, ...],
-    record: OrbitRecord,
+    keys: ScenarioKeys,
+    record: OrbitRecord | None,
     start: Start,
     forces: ForceModel,
+    guessed: list[str],
     warnings: list[str],
 ) -> StatedCovariance:
-    """The file's rows are of Cd·A/m and Cr·A/m. Each keeps its share of the product, whatever the area."""
-    assert record.covariance is not None
-    assert record.parameter_covariance is not None
-    assert stated.file_frame is not None
-    products_m2_kg = {"cd": record.cd_area_over_mass_m2_kg, "cr": record.cr_area_over_mass_m2_kg}
-    scales = np.ones(8)
-    for name in names:
-        product_m2_kg = max(products_m2_kg[name] or 0.0, 0.0)
-        area_m2_kg = product_m2_kg / getattr(forces, name) or _area_m2_kg(forces, name)
-        scales[_ROWS[name]] = 1 / area_m2_kg
+    """A file's covariance with its rows that `parameters` names or, in the real world, with all of them.
+
+    A row gives way to a sigma in percent, and says nothing of an area that is only a guess.
+    """
+    if record is None or record.covariance is None or record.parameter_covariance is None:
+        return stated
     whole = np.pad(record.covariance, (0, 2))
     whole[:, 6:], whole[6:] = record.parameter_covariance, record.parameter_covariance.T
-    whole = (whole * np.outer(scales, scales))[np.ix_(_rows(names), _rows(names))]
+    asked = keys.uncertainty.parameters
+    names = tuple(
+        name
+        for name, row in _ROWS.items()
+        if (keys.world == "real" if asked is None else name in asked)
+        and whole[row, row] > 0
+        and _area_m2_kg(forces, name)
+        and name not in guessed
+        and getattr(keys.uncertainty, f"sigma_{name}_percent") is None
+    )
+    if not names or stated.file_frame is None:
+        return stated
+    scales = np.r_[np.ones(6), [_coefficient_per_product(record, forces, name) for name in names]]
+    whole = whole[np.ix_(_rows(names), _rows(names))] * np.outer(scales, scales)
     try:
-        matrix = mended_in_gcrf(whole, stated.file_frame, start, [])
+        matrix = mended_in_gcrf(whole, stated.file_frame, start, is_position_only(record.covariance), [])
     except InputError:
         warnings.append(
             "state.file: the covariance's drag and radiation rows do not agree with its other rows, "
@@ -129,3 +117,11 @@ def _with_file_rows(
         matrix = np.diag(np.diag(whole))
         matrix[:6, :6] = stated.matrix
     return StatedCovariance(matrix, names, stated.file_frame)
+
+
+def _coefficient_per_product(record: OrbitRecord, forces: ForceModel, name: str) -> float:
+    """A file's rows are of Cd·A/m and Cr·A/m. Each stays the same share of it, whatever area is flown."""
+    product_m2_kg = record.cd_area_over_mass_m2_kg if name == "cd" else record.cr_area_over_mass_m2_kg
+    if product_m2_kg is None or product_m2_kg <= 0:
+        return 1 / _area_m2_kg(forces, name)
+    return getattr(forces, name) / product_m2_kg

@@ -12,7 +12,6 @@ from mfup_cli.scenario.schema import ScenarioKeys, SpacecraftKeys
 from mfup_cli.scenario.source import Source
 from mfup_cli.scenario.weather import resolve_weather
 
-LOW_ORBIT_KM = 2000.0
 MAX_AREA_M2_KG = 1000.0  # a film of 1 g/m²
 MAX_COEFFICIENT = 100.0
 
@@ -32,16 +31,8 @@ class _Surface:
 def resolve_forces(
     keys: ScenarioKeys, record: OrbitRecord | None, perigee_height_km: float, warnings: list[str]
 ) -> tuple[ForceModel, list[str]]:
-    """The forces, and which of `cd` and `cr` go with an area over mass that is only a guess."""
+    """The forces but the gravity field, and which of `cd` and `cr` go with an area that is only a guess."""
     forces, craft, real = keys.forces, keys.spacecraft, keys.world == "real"
-    degree = forces.gravity_degree
-    if degree is None:
-        degree = 36 if perigee_height_km < LOW_ORBIT_KM else 8
-    order = degree if forces.gravity_order is None else forces.gravity_order
-    if order > degree:
-        raise InputError(
-            f"forces.gravity_order: {order} is above gravity_degree ({degree}); lower it, or raise the degree"
-        )
     mass_kg = resolve_mass(keys, record)
     file_drag, file_srp = _from_record(record)
     _check_mass_and_area(keys, mass_kg, bool(file_drag.area_m2 or file_srp.area_m2))
@@ -62,9 +53,7 @@ def resolve_forces(
         if area_m2_kg is None and getattr(craft, key) is not None:
             warnings.append(f"spacecraft.{key}: changes nothing alone; {_ADD_SPACECRAFT}")
     tides, relativity = (real if asked is None else asked for asked in (forces.tides, forces.relativity))
-    model = ForceModel(
-        forces.mu_km3_s2, degree, order, forces.sun, forces.moon, tides=tides, relativity=relativity
-    )
+    model = ForceModel(forces.mu_km3_s2, sun=forces.sun, moon=forces.moon, tides=tides, relativity=relativity)
     if drag_on and drag_m2_kg and cd:
         model = replace(model, drag_area_m2_kg=drag_m2_kg, cd=cd)
     if forces.srp is not False and srp_m2_kg and cr:

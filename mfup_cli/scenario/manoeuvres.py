@@ -1,8 +1,6 @@
 """The burns that a span meets, from a scenario's list or from its orbit file."""
 
 import math
-from itertools import pairwise
-from typing import NamedTuple
 
 from mfup_cli.astro.frames import LOCAL_FRAMES, frame_to_gcrf
 from mfup_cli.astro.time import Epoch
@@ -10,20 +8,10 @@ from mfup_cli.dynamics.burns import Burn
 from mfup_cli.errors import InputError
 from mfup_cli.formats.orbit_record import Manoeuvre, OrbitRecord
 from mfup_cli.formats.text import quoted
+from mfup_cli.scenario.burn_plan import Planned, and_more, check_sizes, mass_ratios, without_overlaps
 from mfup_cli.scenario.keys import located, validate
 from mfup_cli.scenario.schema import ManoeuvreKeys, ScenarioKeys
 from mfup_cli.scenario.span import MAX_SPAN_S, SAME_TIME_S, seconds, seconds_from_epoch
-from mfup_cli.scenario.state import SAME_EPOCH_S
-
-_MAX_DELTA_V_M_S = 12_000.0  # more than the speed of any Earth orbit
-_DOUBTFUL_DELTA_V_M_S = 1e-3  # what a burn of 1 m/s looks like in km/s
-
-
-class _Planned(NamedTuple):
-    label: str  # for messages
-    start_s: float
-    duration_s: float
-    keys: ManoeuvreKeys
 
 
 def resolve_manoeuvres(
@@ -43,15 +31,15 @@ def resolve_manoeuvres(
         exact = [one for one in plan if not (one.keys.sigma_magnitude_percent or one.keys.sigma_pointing_deg)]
         if exact and keys.world == "real":
             warnings.append(
-                f"{exact[0].label}{_and_more(exact)}: no errors are given, so the spread holds none; "
+                f"{exact[0].label}{and_more(exact)}: no errors are given, so the spread holds none; "
                 "list the burns under manoeuvres, with sigma_magnitude_percent and sigma_pointing_deg"
             )
-    plan = _without_overlaps(sorted(plan, key=lambda one: one.start_s), epoch)
-    _check_sizes(plan, warnings)
+    plan = without_overlaps(sorted(plan, key=lambda one: one.start_s), epoch)
+    check_sizes(plan, warnings)
     if any(one.start_s < 0 < one.start_s + one.duration_s for one in plan):
         warnings.append("the epoch lies inside a burn, of which only the part within the span is flown")
     filled = [_in_plain_terms(one, epoch) for one in plan]
-    ratios = _mass_ratios(plan, mass_kg)
+    ratios = mass_ratios(plan, mass_kg)
     return tuple(map(_burn, plan, filled, ratios)), filled
 
 
@@ -61,9 +49,9 @@ def _from_keys(
     times_s: tuple[float, ...],
     period_s: float,
     warnings: list[str],
-) -> list[_Planned]:
-    inside: list[_Planned] = []
-    outside: list[_Planned] = []
+) -> list[Planned]:
+    inside: list[Planned] = []
+    outside: list[Planned] = []
     for place, keys in enumerate(listed, start=1):
         label = f"manoeuvres.{place}"
         with located(f"{label}.at"):
@@ -73,12 +61,12 @@ def _from_keys(
             if not 0 <= duration_s <= MAX_SPAN_S:
                 raise InputError(f"{quoted(keys.duration)} is not valid; give 0 s up to ten years")
         is_met = _is_met(start_s, duration_s, times_s[-1])
-        (inside if is_met else outside).append(_Planned(label, start_s, duration_s, keys))
+        (inside if is_met else outside).append(Planned(label, start_s, duration_s, keys))
     if outside:
         first, last = sorted([epoch, epoch + times_s[-1]])
         on_edge = outside[0].start_s == max(times_s[-1], 0)
         warnings.append(
-            f"{outside[0].label}{_and_more(outside)}: not flown, as {quoted(outside[0].keys.at)} is outside "
+            f"{outside[0].label}{and_more(outside)}: not flown, as {quoted(outside[0].keys.at)} is outside "
             f"the span, {first.iso(0)} to {last.iso(0)}"
             f"{' (the state at the instant of a burn is the one before it)' if on_edge else ''}; "
             "move the burn, or lengthen the span"
@@ -92,7 +80,7 @@ def _from_file(
     times_s: tuple[float, ...],
     mass_kg: float | None,
     warnings: list[str],
-) -> list[_Planned]:
+) -> list[Planned]:
     """A file may list burns for any time, so those outside the span are passed over without a word."""
     plan = []
     for manoeuvre in manoeuvres:
@@ -100,7 +88,7 @@ def _from_file(
         if _is_met(start_s, abs(manoeuvre.duration_s), times_s[-1]):
             label = f"the file's manoeuvre at {manoeuvre.ignition.iso(3)}"
             with located(label):
-                plan.append(_Planned(label, start_s, manoeuvre.duration_s, _as_keys(manoeuvre)))
+                plan.append(Planned(label, start_s, manoeuvre.duration_s, _as_keys(manoeuvre)))
     if mass_kg is None and any(one.keys.delta_mass_kg for one in plan):
         warnings.append(
             "the file's manoeuvres change a mass that it does not give, so the mass stays as it is"
@@ -139,79 +127,20 @@ def _is_met(start_s: float, duration_s: float, span_s: float) -> bool:
     return first_s < last_s and start_s < last_s and (start_s >= first_s or start_s + duration_s > first_s)
 
 
-def _and_more(plan: list[_Planned]) -> str:
-    return f" and {len(plan) - 1} more" if len(plan) > 1 else ""
-
-
-def _without_overlaps(plan: list[_Planned], epoch: Epoch) -> list[_Planned]:
-    """A burn may end where the next one starts. It is cut short if rounded times make it a little longer."""
-    trimmed = []
-    for one, following in pairwise(plan):
-        gap_s = following.start_s - one.start_s
-        if gap_s < SAME_TIME_S or one.duration_s > gap_s + SAME_EPOCH_S:
-            raise InputError(
-                f"{one.label} and {following.label} overlap, at {(epoch + following.start_s).iso(3)}; "
-                "let one end before the other starts, or add them into one burn"
-            )
-        duration_s = min(one.duration_s, gap_s)
-        while one.start_s + duration_s > following.start_s:
-            duration_s = math.nextafter(duration_s, 0)
-        trimmed.append(one._replace(duration_s=duration_s))
-    return trimmed + plan[-1:]
-
-
-def _check_sizes(plan: list[_Planned], warnings: list[str]) -> None:
-    for one in plan:
-        if (size_m_s := math.hypot(*one.keys.delta_v_m_s)) > _MAX_DELTA_V_M_S:
-            raise InputError(
-                f"{one.label}: a delta-v of {size_m_s:.6g} m/s is more than any orbit's speed; "
-                "check its unit: m/s in a scenario, km/s in an OPM"
-            )
-    if tiny := [one for one in plan if 0 < math.hypot(*one.keys.delta_v_m_s) <= _DOUBTFUL_DELTA_V_M_S]:
-        warnings.append(
-            f"a delta-v is only {1000 * math.hypot(*tiny[0].keys.delta_v_m_s):.3g} mm/s; "
-            "delta_v_m_s is in m/s, so multiply km/s by 1000"
-        )
-
-
-def _mass_ratios(plan: list[_Planned], mass_kg: float | None) -> list[float]:
-    """The mass after each burn over the mass before it. `mass_kg` is the mass at the epoch."""
-    lighter = [one for one in plan if one.keys.delta_mass_kg]
-    if not lighter:
-        return [1.0] * len(plan)
-    if mass_kg is None:
-        raise InputError(
-            f"{lighter[0].label}.delta_mass_kg: needs spacecraft.mass_kg; give it, or remove this"
-        )
-    for one in plan:  # back to the mass before the first burn
-        if one.start_s < 0:
-            mass_kg -= one.keys.delta_mass_kg * -one.start_s / max(one.duration_s, -one.start_s)
-    ratios = []
-    for one in plan:
-        if mass_kg + one.keys.delta_mass_kg <= 0:
-            raise InputError(
-                f"{one.label}: uses {-one.keys.delta_mass_kg:g} kg, but only {mass_kg:g} kg are left; "
-                "check the change of mass and the spacecraft's mass"
-            )
-        ratios.append(1 + one.keys.delta_mass_kg / mass_kg)
-        mass_kg += one.keys.delta_mass_kg
-    return ratios
-
-
 def _in_flown_frame(frame: str, delta_v: list[float], ignition: Epoch) -> tuple[str, list[float]]:
     if frame in (*LOCAL_FRAMES, "gcrf"):
         return frame, delta_v
     return "gcrf", (frame_to_gcrf(frame, ignition)[:3, :3] @ delta_v).tolist()
 
 
-def _in_plain_terms(one: _Planned, epoch: Epoch) -> ManoeuvreKeys:
+def _in_plain_terms(one: Planned, epoch: Epoch) -> ManoeuvreKeys:
     """Its keys, with times in seconds from the epoch and in a frame that the integrator knows."""
     frame, delta_v_m_s = _in_flown_frame(one.keys.frame, one.keys.delta_v_m_s, epoch)
     times = {"at": f"{one.start_s!r} s", "duration": f"{one.duration_s or 0!r} s"}
     return one.keys.model_copy(update=times | {"frame": frame, "delta_v_m_s": delta_v_m_s})
 
 
-def _burn(one: _Planned, keys: ManoeuvreKeys, mass_ratio: float) -> Burn:
+def _burn(one: Planned, keys: ManoeuvreKeys, mass_ratio: float) -> Burn:
     x, y, z = (part / 1000 for part in keys.delta_v_m_s)
     return Burn(
         start_s=one.start_s,

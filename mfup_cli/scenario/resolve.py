@@ -6,9 +6,10 @@ from mfup_cli.astro.constants import DAY_S, EARTH_RADIUS_KM
 from mfup_cli.astro.elements import Shape, orbit_shape
 from mfup_cli.formats.orbit_record import OrbitRecord
 from mfup_cli.formats.text import printable, quoted
-from mfup_cli.scenario.coefficients import resolve_coefficients
+from mfup_cli.scenario.coefficients import resolve_coefficients, with_file_rows
 from mfup_cli.scenario.document import write_document
-from mfup_cli.scenario.forces import LOW_ORBIT_KM, resolve_forces, resolve_mass, with_atmosphere
+from mfup_cli.scenario.forces import resolve_forces, resolve_mass, with_atmosphere
+from mfup_cli.scenario.gravity import degree_that_matters, with_gravity
 from mfup_cli.scenario.manoeuvres import resolve_manoeuvres
 from mfup_cli.scenario.method import (
     check_coordinates,
@@ -25,23 +26,29 @@ from mfup_cli.scenario.span import resolve_times
 from mfup_cli.scenario.state import resolve_start
 from mfup_cli.scenario.uncertainty import resolve_uncertainty
 
+LOW_ORBIT_KM = 2000.0
+
 
 def resolve(source: Source, record: OrbitRecord | None, notices: list[str]) -> Scenario:
     keys = source.keys
     warnings = [*source.warnings, *notices, *(record.warnings if record else ())]
     start = resolve_start(keys, record, warnings)
-    mu = keys.forces.mu_km3_s2
-    shape = orbit_shape(start.state_gcrf, mu)
+    shape = orbit_shape(start.state_gcrf, keys.forces.mu_km3_s2)
     period_s, kind = float(shape.period_s), _kind_of_orbit(shape)
-    stated, gaussian_in = resolve_uncertainty(keys.uncertainty, record, start, mu, warnings)
+    stated, gaussian_in = resolve_uncertainty(keys.uncertainty, record, start, warnings)
     times_s = resolve_times(keys, start.epoch, period_s, warnings)
     forces, guessed = resolve_forces(keys, record, _height_km(shape.perigee_km), warnings)
     forces = with_atmosphere(forces, source, start.epoch, times_s[-1], warnings)
     errors = typical_errors(kind, guessed, forces.weather) if keys.world == "real" else NO_ERRORS
-    joint_covariance, uncertainty = resolve_coefficients(
-        keys, record, start, stated, forces, errors, warnings
-    )
+    stated = with_file_rows(stated, keys, record, start, forces, guessed, warnings)
+    joint_covariance, uncertainty = resolve_coefficients(keys, record, stated, forces, errors, warnings)
     noise, noise_keys = resolve_noise(keys.noise, errors, forces, period_s, warnings)
+    if keys.world == "real":
+        degree = degree_that_matters(start.state_gcrf, shape, joint_covariance[:6, :6], noise)
+        degree = max(degree, keys.forces.gravity_order or 0)
+    else:
+        degree = 36 if _height_km(shape.perigee_km) < LOW_ORBIT_KM else 8
+    forces = with_gravity(forces, keys.forces, degree)
     mass_kg = resolve_mass(keys, record)
     burns, manoeuvres = resolve_manoeuvres(keys, record, start.epoch, times_s, period_s, mass_kg, warnings)
     regime = keys.regime or kind

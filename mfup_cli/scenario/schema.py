@@ -1,8 +1,9 @@
 """The keys of a scenario, and what each may hold. Defaults that depend on the orbit are None here."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator
 
 from mfup_cli.astro.constants import EARTH_MU_KM3_S2
 from mfup_cli.astro.elements import ELEMENT_SETS
@@ -11,6 +12,7 @@ from mfup_cli.dynamics.force_model import MAX_GRAVITY_DEGREE
 from mfup_cli.dynamics.space_weather import MAX_AP, MAX_F107, MIN_F107
 
 MAX_KERNELS = 500_000
+AUTO = "auto"
 OFF_WORDS = ("none", "false", "off", "no")
 
 _FRAME_SPELLINGS = {"j2000": "eme2000", "icrf": "gcrf", "rsw": "rtn", "ric": "rtn"}
@@ -58,7 +60,11 @@ def _listed(value: Any) -> Any:
 
 
 def _auto_or_number(value: Any) -> float | None:
-    return None if str(value).strip().lower() == "auto" else _number(value)
+    return None if str(value).strip().lower() == AUTO else _number(value)
+
+
+def _or_auto(value: Any, validate: Callable[[Any], Any]) -> Any:
+    return AUTO if isinstance(value, str) and value.strip().lower() == AUTO else validate(value)
 
 
 def _earth_mu(value: Any) -> float:
@@ -112,7 +118,7 @@ class StateKeys(Block):
 class UncertaintyKeys(Block):
     frame: Annotated[str, _one_of(*FRAMES, *LOCAL_FRAMES, spellings=_FRAME_SPELLINGS)] | None = None
     sigma_position_km: Annotated[list[NotNegative], _THREE] | None = None
-    sigma_velocity_m_s: Annotated[list[NotNegative], _THREE] | None = None
+    sigma_velocity_m_s: Annotated[list[NotNegative], _THREE, WrapValidator(_or_auto)] | None = None
     covariance: list[list[Number]] | None = None
     parameters: Annotated[list[Annotated[str, _one_of("cd", "cr")]], BeforeValidator(_listed)] | None = None
     sigma_cd_percent: Percent | None = None

@@ -91,7 +91,12 @@ def _duration_s(keys: ScenarioKeys, epoch: Epoch, period_s: float) -> float:
 
 def seconds_from_epoch(text: str, epoch: Epoch, period_s: float) -> float:
     """The time that the text names, either as a length of time or as an epoch."""
-    return Epoch.parse(text) - epoch if _DATE.match(text) else seconds(text, period_s)
+    if _DATE.match(text):
+        return Epoch.parse(text) - epoch
+    try:
+        return seconds(text, period_s)
+    except InputError as error:
+        raise InputError(f"{error}, or an epoch such as {epoch.iso(0)}Z") from None
 
 
 def seconds(text: str, period_s: float) -> float:

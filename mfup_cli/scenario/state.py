@@ -25,6 +25,7 @@ SAME_EPOCH_S = 1e-3  # an epoch typed again with fewer digits
 class Start:
     epoch: Epoch
     state_gcrf: Floats  # (6,)
+    mu_km3_s2: float
     frame: str  # the one that the state was given in
     frame_to_gcrf: Floats  # (6, 6), from that frame
 
@@ -50,7 +51,7 @@ def resolve_start(keys: ScenarioKeys, record: OrbitRecord | None, warnings: list
     state_gcrf = to_gcrf @ state
     with located(key):
         _check_orbit(state_gcrf, mu)
-    return Start(epoch, state_gcrf, frame, to_gcrf)
+    return Start(epoch, state_gcrf, mu, frame, to_gcrf)
 
 
 def _epoch(keys: ScenarioKeys, record: OrbitRecord | None) -> Epoch:

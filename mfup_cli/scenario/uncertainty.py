@@ -4,17 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfup_cli.astro.covariance import mend_covariance, transform_covariance
+from mfup_cli.astro.covariance import complete_velocity_rows, mend_covariance, transform_covariance
 from mfup_cli.errors import InputError
 from mfup_cli.formats.orbit_record import OrbitRecord
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.scenario.keys import located
-from mfup_cli.scenario.schema import UncertaintyKeys
+from mfup_cli.scenario.schema import AUTO, UncertaintyKeys
 from mfup_cli.scenario.state import SAME_EPOCH_S, Start
 
 _WIDE = 0.05  # of the distance or the speed: three such sigmas are no longer the same orbit
 _BLOCK = "{frame: rtn, sigma_position_km: [0.1, 1, 0.1], sigma_velocity_m_s: [1, 0.1, 0.1]}"
 _MEND = f"add 'uncertainty: {_BLOCK}' with your own sigmas, or pass it as --set 'uncertainty={{...}}'"
+_EXACT_VELOCITY = (
+    ", which no real orbit has: an error along the track then becomes a swing in height, not an error of "
+    "timing; pass --set uncertainty.sigma_velocity_m_s=auto to infer it from the position's"
+)
 
 
 class StatedCovariance(NamedTuple):
@@ -26,7 +30,7 @@ class StatedCovariance(NamedTuple):
 
 
 def resolve_uncertainty(
-    keys: UncertaintyKeys, record: OrbitRecord | None, start: Start, mu: float, warnings: list[str]
+    keys: UncertaintyKeys, record: OrbitRecord | None, start: Start, warnings: list[str]
 ) -> tuple[StatedCovariance, str]:
     """The covariance and what it is Gaussian in. A scenario's own replaces the whole of a file's."""
     gaussian_in = keys.gaussian_in or ("elements" if record and record.kind == "cdm" else "cartesian")
@@ -41,24 +45,42 @@ def resolve_uncertainty(
         key, (covariance, parameters) = "uncertainty.covariance", _from_rows(keys.covariance, keys.parameters)
     else:
         key, (frame, covariance) = "state.file", _from_record(keys, record, start, warnings)
+    complete = keys.sigma_velocity_m_s == AUTO or (key == "state.file" and is_position_only(covariance))
+    if complete:
+        warnings.append(
+            "the uncertainty is of position only, so the velocity's is inferred, with an error along the "
+            "track taken as one of timing; that understates the growth along the track, so use a full "
+            "covariance if you can"
+        )
     with located(key):
-        covariance = mended_in_gcrf(covariance, frame, start, warnings)
+        covariance = mended_in_gcrf(covariance, frame, start, complete, warnings)
         doubts = _check_size(covariance, start.state_gcrf)
     if gaussian_in == "cartesian":  # bent along the orbit, a long cloud is nothing unusual
         warnings += doubts
     return StatedCovariance(covariance, parameters, frame if key == "state.file" else None), gaussian_in
 
 
-def mended_in_gcrf(covariance: Floats, frame: str, start: Start, warnings: list[str]) -> Floats:
-    """A covariance (n, n) whose first six rows are a state in `frame`, checked and turned into GCRF."""
+def is_position_only(covariance: Floats) -> bool:
+    return bool(covariance[:3].any() and not covariance[3:6].any())
+
+
+def mended_in_gcrf(
+    covariance: Floats, frame: str, start: Start, complete: bool, warnings: list[str]
+) -> Floats:
+    """A covariance (n, n) whose first six rows are a state in `frame`, checked and turned into GCRF.
+
+    With `complete`, its velocity rows are replaced by those that its position rows imply.
+    """
     covariance, warning = mend_covariance(covariance)
     if warning:
         warnings.append(warning)
-    if frame == "gcrf":
-        return covariance
-    to_gcrf = np.eye(len(covariance))
-    to_gcrf[:6, :6] = start.to_gcrf(frame)
-    return transform_covariance(to_gcrf, covariance)
+    if frame != "gcrf":
+        to_gcrf = np.eye(len(covariance))
+        to_gcrf[:6, :6] = start.to_gcrf(frame)
+        covariance = transform_covariance(to_gcrf, covariance)
+    if complete:
+        covariance = mend_covariance(complete_velocity_rows(covariance, start.state_gcrf, start.mu_km3_s2))[0]
+    return covariance
 
 
 def _from_rows(rows: list[list[float]], parameters: list[str] | None) -> tuple[Floats, tuple[str, ...]]:
@@ -87,9 +109,13 @@ def _from_sigmas(keys: UncertaintyKeys, record: OrbitRecord | None, warnings: li
             raise InputError(
                 f"uncertainty.{absent}: missing; sigmas replace the file's whole covariance, so give both"
             )
-        warnings.append(f"uncertainty.{absent}: not given, so taken as zero")
+        advice = _EXACT_VELOCITY if keys.sigma_position_km else ""
+        warnings.append(f"uncertainty.{absent}: not given, so taken as zero{advice}")
+    if keys.sigma_position_km is None and keys.sigma_velocity_m_s == AUTO:
+        raise InputError("uncertainty.sigma_position_km: missing; sigma_velocity_m_s: auto follows from it")
     position_km = np.array(keys.sigma_position_km or [0.0] * 3)
-    velocity_km_s = np.array(keys.sigma_velocity_m_s or [0.0] * 3) / 1000
+    velocity_m_s = None if keys.sigma_velocity_m_s == AUTO else keys.sigma_velocity_m_s
+    velocity_km_s = np.array(velocity_m_s or [0.0] * 3) / 1000
     return np.diag(np.concatenate([position_km, velocity_km_s]) ** 2)
 
 
