@@ -44,15 +44,18 @@ def blocks(weather: SpaceWeather, mjd: int, nodes: Sequence[int]) -> list[Floats
 
 @cache
 def _samples() -> tuple[Floats, Floats, Floats]:
-    """The fewest directions S that fix the terms, and the matrix (S, TERMS) from values there to terms.
+    """The S directions at which the model is run, and the matrix (S, TERMS) from values there to terms.
 
-    The directions are latitudes and angles east of noon, in degrees. They are the points of a Gauss rule, so
-    the fit keeps the mean over the sphere.
+    The directions are latitudes and angles east of noon, in degrees. They lie on the circles of a Gauss
+    rule, with fewer on the two small circles round the poles.
     """
     north, weights = np.polynomial.legendre.leggauss(DEGREE + 1)
-    meridians = 2 * ORDER + 1
-    z, root_weights = north.repeat(meridians), np.sqrt(weights).repeat(meridians)
-    east = np.tile(np.arange(meridians) * 2 * np.pi / meridians, len(north))
+    counts = np.r_[ORDER + 1, np.full(DEGREE - 1, 2 * ORDER + 1), ORDER + 1]
+    z, root_weights = north.repeat(counts), np.sqrt(weights / counts).repeat(counts)
+    # Every other circle is turned by half a step, so that neighbours mistake finer waves in opposite ways.
+    east = np.concatenate(
+        [(np.arange(n) + circle % 2 / 2) * 2 * np.pi / n for circle, n in enumerate(counts)]
+    )
     across = np.sqrt(1 - z * z)
     basis = on_sphere(list(np.eye(TERMS)[..., None]), (across * np.cos(east), across * np.sin(east), z))
     fit = root_weights[:, None] * np.linalg.pinv(basis * root_weights)

@@ -1,8 +1,9 @@
 """How the log density depends on position and time.
 
 - Height: a Catmull-Rom spline through nodes that are 7 km apart at 120 km, and 70 km apart at 550 km.
-- Direction: at each node, spherical harmonics to degree 7 and order 3, on axes that follow the mean Sun.
-  The model's own waves in local time end at order 3.
+- Direction: at each node, spherical harmonics to degree 7 and order 4, on axes that follow the mean Sun.
+  An orbit's plane turns slowly on these axes, so their error does not average out: the mean along an orbit
+  is off by up to 1.5% with order 3, and 0.8% with order 4.
 - Time: straight lines between knots in the middle of each three hours of UTC, which is how often ap changes.
   The knots also carry what depends on longitude and on UT.
 """
@@ -16,7 +17,7 @@ from mfup_cli.numerics.jit import generic
 from mfup_cli.numerics.vectors import Vector, cross, dot, plus_times
 
 KNOTS_PER_DAY = 8
-DEGREE, ORDER = 7, 3
+DEGREE, ORDER = 7, 4
 TERMS = (DEGREE + 1) + 2 * sum(DEGREE + 1 - order for order in range(1, ORDER + 1))
 
 # The density is held below the floor, where a trajectory has re-entered. It fades out towards the top, where
