@@ -25,6 +25,7 @@ _COMMANDS = {
     "export": "Write a result as an OPM, an OEM or CSV.",
     "batch": "Propagate many scenarios, a sweep or a catalogue.",
     "conjunction": "Find the probability of a collision.",
+    "space-weather": "Show or update the table of solar and geomagnetic indices.",
     "build-library": "Solve for a splitting library.",
 }
 

@@ -25,6 +25,7 @@ TYPICAL_AP = 13  # for days without one: the mean of all observed days from 1957
 # The air remembers 57 hours of ap, the density table is built by whole days, and an integrator may step
 # a little past either end of its span.
 _DAYS_BEFORE, _DAYS_AFTER = 5, 3
+_STALE_AFTER_DAYS = 3  # geomagnetic forecasts have little skill further ahead
 _WORDS = ("observed", "predicted", "only monthly predictions", "assumed from another solar cycle")
 
 
@@ -65,6 +66,10 @@ class DailyIndices:
         """The last day of that kind, if there is any."""
         places = np.flatnonzero(self.days["kind"] == kind)
         return self.first_mjd + int(places[-1]) if len(places) else None
+
+    def is_stale_on(self, mjd: float) -> bool:
+        """Whether the observations end more than a few days before that time."""
+        return mjd > (self.last_mjd(OBSERVED) or 0) + 1 + _STALE_AFTER_DAYS
 
     def at(self, mjd: np.ndarray) -> np.ndarray:
         """The records of whole days. Those outside the table are of the kind `MISSING`."""

@@ -27,8 +27,6 @@ from mfup_cli.scenario.keys import located
 from mfup_cli.scenario.schema import SpaceWeatherKeys
 from mfup_cli.scenario.source import Source
 
-STALE_AFTER_DAYS = 3  # geomagnetic forecasts have little skill further ahead
-
 
 def resolve_weather(
     keys: SpaceWeatherKeys | None,
@@ -111,13 +109,13 @@ def _doubts(weather: SpaceWeather, tables: list[DailyIndices], epoch_mjd: float)
             f"space_weather.file {covers}, so the installed table gives the rest of the span; "
             "name a file that covers the span"
         ]
-    observed = table.last_mjd(OBSERVED) or table.first_mjd - 1
     # A state's epoch is seldom in the future, so a newer table should have observations up to it.
-    known_by_now = min(max(epoch_mjd, mjd_of(date.today())), last)
-    if known_by_now <= observed + 1 + STALE_AFTER_DAYS:
+    if not table.is_stale_on(min(max(epoch_mjd, mjd_of(date.today())), last)):
         return []
+    observed = table.last_mjd(OBSERVED)
+    fault = f"its observations end on {date_of(observed)}" if observed else "it has no observations"
     mend = "name a newer space_weather.file" if own_file else "run `mfup space-weather --update`"
     return [
-        f"space weather: the table is stale for this span, since its observations end on {date_of(observed)} "
+        f"space weather: the table is stale for this span, since {fault} "
         f"(the indices are {weather.description}); {mend}"
     ]

@@ -29,10 +29,11 @@ from mfup_cli.formats.text import numbered_lines, plain_text, printable, quoted,
 from mfup_cli.numerics.arrays import Floats
 
 MAX_TABLE_BYTES = 20_000_000  # the whole record since 1957 takes 3.4 MB
+FETCH_AGAIN = "fetch SW-All.csv or SW-All.txt from celestrak.org/SpaceData"
 
 _MAX_FLARE_F107 = 3000.0  # the largest on record is 939
 _FLARE_RATIO = 1.35  # over the median of five days; the Sun's rotation moves the flux far more slowly
-_MEND = "fetch SW-All.csv or SW-All.txt from celestrak.org/SpaceData"
+_YEARS = (1932, 2200)  # the record of ap starts in 1932
 _SECTIONS = {"OBSERVED": OBSERVED, "DAILY_PREDICTED": PREDICTED, "MONTHLY_PREDICTED": MONTHLY}
 _DATA_TYPES = {"OBS": OBSERVED, "INT": OBSERVED, "PRD": PREDICTED, "PRM": MONTHLY}
 _COLUMNS = ("DATE", "F10.7_DATA_TYPE", "F10.7_OBS", "F10.7_OBS_CENTER81", *(f"AP{n}" for n in range(1, 9)))
@@ -59,10 +60,10 @@ def parse_celestrak(text: str, name: str) -> DailyIndices:
             if rows:
                 _check_order(rows[-1], row)
         except InputError as error:
-            raise InputError(f"{name}, line {number}: {error}; correct it, or {_MEND}") from None
+            raise InputError(f"{name}, line {number}: {error}; correct it, or {FETCH_AGAIN}") from None
         rows.append(row)
     if not rows:
-        raise InputError(f"{name}: this table has no days; {_MEND}")
+        raise InputError(f"{name}: this table has no days; {FETCH_AGAIN}")
     return _daily(np.array(rows))
 
 
@@ -74,11 +75,11 @@ def _unzipped(path: Path, name: str) -> str | None:
         with gzip.open(path) as file:
             data = file.read(MAX_TABLE_BYTES + 1)
     except (EOFError, zlib.error):
-        raise InputError(f"{name}: this compressed file is damaged or cut short; {_MEND}") from None
+        raise InputError(f"{name}: this compressed file is damaged or cut short; {FETCH_AGAIN}") from None
     except OSError:
         return None
     if len(data) > MAX_TABLE_BYTES:
-        raise InputError(f"{name}: unpacks to over the limit of {MAX_TABLE_BYTES / 1e6:g} MB; {_MEND}")
+        raise InputError(f"{name}: unpacks to over the limit of {MAX_TABLE_BYTES / 1e6:g} MB; {FETCH_AGAIN}")
     return plain_text(data.decode("utf-8-sig", errors="replace"))
 
 
@@ -92,7 +93,7 @@ def _fixed_rows(text: str, name: str) -> Iterator[_Row]:
         elif section in _SECTIONS and line.strip() and not line.startswith("#"):
             yield number, "-".join(line[:10].split()), _SECTIONS[section], [line[field] for field in _FIELDS]
     if section is not None:
-        raise InputError(f"{name}: cut short before END {printable(section[:30])}; {_MEND}")
+        raise InputError(f"{name}: cut short before END {printable(section[:30])}; {FETCH_AGAIN}")
 
 
 def _csv_rows(text: str, name: str) -> Iterator[_Row]:
@@ -103,18 +104,22 @@ def _csv_rows(text: str, name: str) -> Iterator[_Row]:
             fault = (
                 f"the column {missing[0]} is missing" if "DATE" in header else "not a table of space weather"
             )
-            raise InputError(f"{name}: {fault}; {_MEND}")
+            raise InputError(f"{name}: {fault}; {FETCH_AGAIN}")
         places = [header.index(column) for column in _COLUMNS]
         for cells in filter(any, reader):
             where = f"{name}, line {reader.line_num}"
             if len(cells) != len(header):
-                raise InputError(f"{where}: {len(cells)} values, not {len(header)}, as if cut short; {_MEND}")
+                raise InputError(
+                    f"{where}: {len(cells)} values, not {len(header)}, as if cut short; {FETCH_AGAIN}"
+                )
             day, data_type, *values = (cells[place].strip() for place in places)
             if data_type not in _DATA_TYPES:
-                raise InputError(f"{where}: {quoted(data_type)} is none of {', '.join(_DATA_TYPES)}; {_MEND}")
+                raise InputError(
+                    f"{where}: {quoted(data_type)} is none of {', '.join(_DATA_TYPES)}; {FETCH_AGAIN}"
+                )
             yield reader.line_num, day, _DATA_TYPES[data_type], values
     except csv.Error:
-        raise InputError(f"{name}: not a table of space weather; {_MEND}") from None
+        raise InputError(f"{name}: not a table of space weather; {FETCH_AGAIN}") from None
 
 
 def _values(day: str, kind: int, cells: list[str]) -> list[float]:
@@ -123,6 +128,8 @@ def _values(day: str, kind: int, cells: list[str]) -> list[float]:
         mjd = mjd_of(date.fromisoformat(day))
     except ValueError:
         raise InputError(f"{quoted(day)} is not a date like 2024-05-10") from None
+    if not _YEARS[0] <= int(day[:4]) <= _YEARS[1]:
+        raise InputError(f"{quoted(day)} is not in the years {_YEARS[0]} to {_YEARS[1]}")
     f107 = _number(cells[0], "F10.7", MIN_F107, _MAX_FLARE_F107)
     mean = _number(cells[1], "the 81-day mean of F10.7", MIN_F107, MAX_F107)
     if kind == MONTHLY and not "".join(cells[2:]).strip():

@@ -43,12 +43,8 @@ def installed_table() -> DailyIndices:
         ) from None
 
 
-def install(new: DailyIndices) -> None:
-    """Merge a table into the installed one, which is replaced whole or not at all."""
-    try:
-        old = installed_table()
-    except InputError:
-        old = bundled_table()
+def install(new: DailyIndices, old: DailyIndices) -> None:
+    """Install a new table merged into an old one. The file is replaced whole or not at all."""
     with written_whole(installed_path()) as draft:
         draft.write_bytes(pack(_merged(new, old)))
 
