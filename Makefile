@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel paper bench
+.PHONY: demo test lint wheel lowest paper bench
 
 demo: .venv/.core
 	$(BIN)/mfup propagate scenarios/heo.yaml
@@ -19,6 +19,9 @@ lint: .venv/.dev
 wheel: .venv/.dev
 	rm -rf dist
 	$(BIN)/python -m build --wheel
+
+lowest:
+	PYTHON=$(PYTHON) .ci/lowest
 
 paper: .venv/.core
 	$(BIN)/python -m paper $(ARGS)
