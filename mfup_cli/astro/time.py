@@ -23,7 +23,7 @@ _DAY_NS = 86400 * _SECOND_NS
 _MJD_ZERO_ORDINAL = date(1858, 11, 17).toordinal()
 _AHEAD_OF_TAI_NS = {"TAI": 0, "TT": 32_184_000_000, "GPS": -19 * _SECOND_NS}
 _PATTERN = re.compile(
-    r"""(?P<year>\d{4}) - (?: (?P<month>\d\d?) - (?P<day>\d\d?) | (?P<day_of_year>\d{3}) )
+    r"""(?P<year>\d{4}) [-/] (?: (?P<month>\d\d?) [-/] (?P<day>\d\d?) | (?P<day_of_year>\d{3}) )
     (?: (?:T|\s+) (?P<hour>\d\d?) : (?P<minute>\d\d) (?: : (?P<second>\d\d) (?:[.,](?P<fraction>\d*))? )?
         (?: \s* (?P<sign>[+-]) (?P<zone_hour>[01]?\d) (?: :? (?P<zone_minute>[0-5]\d) )? )? )?
     (?(sign) | \s* (?:Z|UTC)? )""",

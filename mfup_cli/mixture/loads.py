@@ -57,7 +57,7 @@ class LoadsRule:
         if not going.any():
             return Verdict(stops, kernels[going])
         directions = np.eye(kernels.variables)[np.argmax(indices[going], axis=1)]
-        return Verdict(stops, kernels[going].split(directions, self.library))
+        return Verdict(stops, kernels[going].split(directions, self.library), each_alone=True)
 
 
 def loads_gmm(

@@ -5,6 +5,7 @@ import pytest
 from scipy.stats import norm
 
 import mfup_cli as mfup
+from mfup_cli.mixture import splitting
 from mfup_cli.mixture.bending import BendingRule
 from mfup_cli.mixture.gaussians import Mixture
 from mfup_cli.mixture.kernels import Kernels, principal_axes
@@ -100,3 +101,41 @@ def test_bending_rule_splits_only_the_directions_that_bend(bent):
     z = np.random.default_rng(1).normal(size=(20_000, 4))
     mixture = Mixture(split.kernels.weights, *moments(split.polynomials, "exact"))
     assert np.mean(norm.logpdf(z).sum(axis=1) - mixture.logpdf(banana(z))) < 0.01
+
+
+def polar_split(expanded, copies=1):
+    """A tree of uneven depth: light kernels stop at `alpha_min`, and heavy ones at `eps_nu`."""
+
+    def expand(kernels):
+        expanded.append(len(kernels))
+        return recorded(polar)(kernels.expansion(2))
+
+    rule = LoadsRule(np.ones(2), np.ones(2), eps_nu=0.02, alpha_min=3e-5)
+    return split_until_done(one_kernel([10, 0], np.diag([0.5, 0.1])), expand, rule, copies)
+
+
+def test_forecast_lets_through_a_run_that_just_fits_and_refuses_a_larger_one_early(monkeypatch):
+    whole = polar_split(full_work := [])
+    monkeypatch.setattr(splitting, "_FORECAST_FROM_TERMS", 500)
+    monkeypatch.setattr(splitting, "MAX_KERNELS", len(whole.kernels))
+    assert np.array_equal(polar_split([]).kernels.means, whole.kernels.means)
+    monkeypatch.setattr(splitting, "MAX_KERNELS", len(whole.kernels) - 1)
+    with pytest.raises(mfup.ComputationError, match="would pass"):
+        polar_split([])
+    monkeypatch.setattr(splitting, "MAX_KERNELS", len(whole.kernels) // 2)
+    with pytest.raises(mfup.ComputationError, match="would pass"):
+        polar_split(work := [])
+    assert sum(work) < sum(full_work) / 10
+
+
+def test_memory_limit_counts_every_output_time():
+    with pytest.raises(mfup.ComputationError, match="4 GB at order 2 and 10,000 output times"):
+        polar_split([], copies=10_000)
+
+
+def test_hopeless_orbit_is_refused_after_few_kernels():
+    expanded = []
+    scenario = mfup.load_scenario("heo.yaml", {"taylor.order": 4, "loads.eps_nu": 1e-5})
+    with pytest.raises(mfup.ComputationError, match="raise eps_nu"):
+        mfup.propagate(scenario, progress=lambda stage, done, _: expanded.append(done))
+    assert max(expanded) < 10_000
