@@ -3,8 +3,7 @@
 import math
 from typing import NamedTuple
 
-from mfup_cli.dynamics.space_weather import OBSERVED, SpaceWeather
-from mfup_cli.scenario.weather import STALE_AFTER_DAYS
+from mfup_cli.dynamics.space_weather import SpaceWeather
 
 
 class ModelErrors(NamedTuple):
@@ -56,5 +55,4 @@ def widened_density_percent(observed_percent: float, weather: SpaceWeather | Non
 
 def _is_stale(weather: SpaceWeather) -> bool:
     """Whether the forecast was some days old when the span starts."""
-    observed_mjd = weather.daily.last_mjd(OBSERVED) if weather.daily else None
-    return observed_mjd is None or weather.span_mjd[0] > observed_mjd + 1 + STALE_AFTER_DAYS
+    return weather.daily is None or weather.daily.is_stale_on(weather.span_mjd[0])
