@@ -1,0 +1,199 @@
+"""From the states that a file lists to an ephemeris: checked, turned to GCRF, and cut at gaps and jumps."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mfup_cli.astro.constants import EARTH_MU_KM3_S2, EARTH_RADIUS_KM
+from mfup_cli.astro.earth_orientation import orientation_covers
+from mfup_cli.astro.time import Epoch
+from mfup_cli.errors import InputError
+from mfup_cli.formats.ephemerides.axes import EARTH_FIXED, Axes
+from mfup_cli.formats.ephemerides.ephemeris import Ephemeris
+from mfup_cli.formats.ephemerides.segment import SAME_TIME_S, Covariance, Segment
+from mfup_cli.formats.orbit_record import Manoeuvre
+from mfup_cli.formats.phrases import counted
+from mfup_cli.formats.quantities import MAX_POSITION_KM, MAX_VELOCITY_KM_S
+from mfup_cli.numerics.arrays import Floats, Ints
+
+_GAP_RATIO = 1.9  # one missing point doubles a step
+_NEIGHBOURS = 5  # the steps on each side that tell the usual one
+_LONGEST_STEP_RAD = math.pi / 2  # of a circular orbit at that height
+
+
+@dataclass
+class Track:
+    """One table of states, in km and km/s. Times count from the origin of its draft."""
+
+    lines: Sequence[int]
+    times_s: Floats  # (N,)
+    states: Floats  # (N, 6) with NaN for a missing velocity, or (N, 3)
+    axes: Axes
+    usable_s: tuple[float, float] = (-math.inf, math.inf)
+    jumps_s: Sequence[float] = ()  # a point at such a time has the state after the jump
+    covariances: Sequence[Covariance] = ()
+
+
+@dataclass
+class Draft:
+    """What a reader finds of one object."""
+
+    kind: str
+    source: str
+    origin: Epoch
+    tracks: list[Track]
+    name: str | None = None
+    identifiers: tuple[str, ...] = ()
+    spacecraft: Mapping[str, float] = field(default_factory=dict)
+    manoeuvres: tuple[Manoeuvre, ...] = ()
+    warnings: list[str] = field(default_factory=list)
+
+
+def assemble(draft: Draft) -> Ephemeris:
+    spans_s = [
+        (max(track.times_s.min(), track.usable_s[0]), min(track.times_s.max(), track.usable_s[1]))
+        for track in draft.tracks
+    ]
+    pieces = [(track, *piece) for track in draft.tracks for piece in _pieces(track, draft)]
+    if not pieces:
+        raise InputError(f"{draft.source}: no state lies within the usable times; check them")
+    first_s = min(span_s[0] for *_, span_s in pieces)
+    if any(later[0] < earlier[1] - SAME_TIME_S for earlier, later in pairwise(sorted(spans_s))):
+        draft.warnings.append(f"{draft.source}: segments overlap in time; there, the later in the file holds")
+    segments, used = [], set()
+    for track, times_s, states, (low_s, high_s) in pieces:
+        first = bisect_left(track.covariances, times_s[0] - SAME_TIME_S, key=_time_s)
+        given = track.covariances[
+            first : bisect_right(track.covariances, times_s[-1] + SAME_TIME_S, key=_time_s)
+        ]
+        used |= {covariance.line for covariance in given}
+        # Of two covariances at a jump, the first is from before it and the second from after it.
+        if len(given) > 1 and given[1].time_s == given[0].time_s:
+            given = given[1:]
+        segments.append(
+            Segment(
+                times_s=times_s - first_s,
+                positions_km=states[:, :3],
+                velocities_km_s=states[:, 3:] if np.isfinite(states).all() else None,
+                span_s=(low_s - first_s, high_s - first_s),
+                written_in=track.axes,
+                covariances=tuple(Covariance(time_s - first_s, *rest) for time_s, *rest in given),
+            )
+        )
+    if unused := {covariance.line for track in draft.tracks for covariance in track.covariances} - used:
+        draft.warnings.append(
+            f"{draft.source}, line {min(unused)}: no states lie around the time of this covariance, "
+            f"so it is not used ({counted(len(unused), 'such covariance')})"
+        )
+    return Ephemeris(
+        kind=draft.kind,
+        source=draft.source,
+        name=draft.name,
+        identifiers=draft.identifiers,
+        start=draft.origin + first_s,
+        segments=tuple(segments),
+        spacecraft=draft.spacecraft,
+        manoeuvres=draft.manoeuvres,
+        warnings=tuple(dict.fromkeys(draft.warnings)),
+    )
+
+
+def _time_s(covariance: Covariance) -> float:
+    return covariance.time_s
+
+
+def _pieces(track: Track, draft: Draft) -> Iterator[tuple[Floats, Floats, tuple[float, float]]]:
+    """The times, the GCRF states (N, 6) and the usable span of each stretch without a gap or a jump."""
+    track.covariances = sorted(track.covariances, key=_time_s)
+    rows = _in_order(track, draft.source)
+    times_s, lines = track.times_s[rows], np.asarray(track.lines)[rows]
+    states = np.pad(track.states[rows], ((0, 0), (0, 6 - track.states.shape[1])), constant_values=np.nan)
+    _check_sizes(states, lines, draft.source)
+    unknown = np.isnan(states)
+    states = track.axes.states_to_gcrf(draft.origin, times_s, np.where(unknown, 0.0, states))
+    states[unknown] = np.nan
+    first, last = (draft.origin + time_s for time_s in times_s[[0, -1]])
+    if track.axes.frame in EARTH_FIXED and not orientation_covers(first, last):
+        draft.warnings.append(
+            f"{draft.source}: the table of the Earth's orientation lacks these dates, so Earth-fixed "
+            "states may be hundreds of metres off; update the package astropy-iers-data"
+        )
+    steps_s = np.diff(times_s)
+    radii_km = np.linalg.norm(states[:, :3], axis=1)
+    angles_rad = steps_s * np.sqrt(EARTH_MU_KM3_S2 / np.minimum(radii_km[:-1], radii_km[1:]) ** 3)
+    cuts = (steps_s <= SAME_TIME_S) | (angles_rad > _LONGEST_STEP_RAD) | _gaps(steps_s)
+    if len(track.jumps_s):
+        cuts |= np.diff(np.searchsorted(np.sort(track.jumps_s), times_s + SAME_TIME_S)) > 0
+    draft.warnings += _doubts(states, steps_s, np.where(cuts, np.nan, angles_rad), lines, draft.source)
+    for start, stop in pairwise([0, *(np.flatnonzero(cuts) + 1), len(times_s)]):
+        low_s, high_s = max(times_s[start], track.usable_s[0]), min(times_s[stop - 1], track.usable_s[1])
+        if low_s <= high_s + SAME_TIME_S:
+            yield times_s[start:stop], states[start:stop], (float(low_s), float(high_s))
+
+
+def _in_order(track: Track, source: str) -> Ints:
+    """The rows by time, without mere repeats. A table may run backwards, but not to and fro."""
+    rows = np.arange(len(track.times_s))
+    steps_s = np.diff(track.times_s)
+    if (steps_s < 0).sum() > (steps_s > 0).sum():
+        rows, steps_s = rows[::-1], -steps_s[::-1]
+    for step in np.flatnonzero(steps_s < -SAME_TIME_S)[:1]:
+        raise InputError(
+            f"{source}, line {track.lines[max(rows[step : step + 2])]}: this time is out of order; "
+            "mend it or sort the rows, and give each object its own table"
+        )
+    changes = np.nan_to_num(np.diff(track.states[rows], axis=0))
+    moved = np.linalg.norm(changes[:, :3], axis=1) > 100.0  # km; far more than two solutions differ by
+    for step in np.flatnonzero((steps_s <= SAME_TIME_S) & moved)[:1]:
+        raise InputError(
+            f"{source}, line {track.lines[max(rows[step : step + 2])]}: this time comes twice, at places "
+            "far apart; write times in full, and give each object its own table"
+        )
+    return rows[np.append(True, (steps_s > SAME_TIME_S) | changes.any(axis=1))]
+
+
+def _gaps(steps_s: Floats) -> Floats:
+    """Whether each step is far longer than is usual both before and after it."""
+    if len(steps_s) < 3:
+        return np.zeros(len(steps_s), dtype=bool)
+    padded = np.pad(np.where(steps_s > SAME_TIME_S, steps_s, np.nan), _NEIGHBOURS, constant_values=np.nan)
+    groups = np.sort(sliding_window_view(padded, _NEIGHBOURS), axis=1)  # NaN goes last
+    medians = groups[np.arange(len(groups)), np.maximum(np.isfinite(groups).sum(axis=1) - 1, 0) // 2]
+    return steps_s > _GAP_RATIO * np.fmax(medians[: len(steps_s)], medians[_NEIGHBOURS + 1 :])
+
+
+def _check_sizes(states: Floats, lines: Ints, source: str) -> None:
+    radii_km, speeds_km_s = np.linalg.norm(states[:, :3], axis=1), np.linalg.norm(states[:, 3:], axis=1)
+    for wrong, sizes, text in (
+        (
+            radii_km > MAX_POSITION_KM,
+            radii_km,
+            "a distance of {:.6g} km is no Earth orbit and looks like metres",
+        ),
+        (radii_km < 0.9 * EARTH_RADIUS_KM, radii_km, "a distance of {:.6g} km is deep inside the Earth"),
+        (speeds_km_s > MAX_VELOCITY_KM_S, speeds_km_s, "a speed of {:.6g} km/s looks like metres a second"),
+    ):
+        for row in np.flatnonzero(wrong)[:1]:
+            raise InputError(
+                f"{source}, line {lines[row]}: {text.format(sizes[row])}; check the row and its unit"
+            )
+
+
+def _doubts(states: Floats, steps_s: Floats, angles_rad: Floats, lines: Ints, source: str) -> list[str]:
+    """A warning if the velocities are not those of the positions, as when their unit or frame is another.
+
+    The trapezoidal rule misses a step along a circle by a twelfth of the angle squared; thrice that passes.
+    """
+    chords_km = np.diff(states[:, :3], axis=0)
+    misses_km = np.linalg.norm(chords_km - steps_s[:, None] * (states[:-1, 3:] + states[1:, 3:]) / 2, axis=1)
+    wrong = misses_km > (0.01 + angles_rad**2 / 4) * np.linalg.norm(chords_km, axis=1)
+    return [
+        f"{source}, line {lines[step]}: the velocities do not lead from this position to the next "
+        f"({counted(int(wrong.sum()), 'such step')}); check the times, the units and the frame"
+        for step in np.flatnonzero(wrong)[:1]
+    ]
