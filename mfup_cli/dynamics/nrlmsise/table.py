@@ -12,7 +12,9 @@ from mfup_cli.astro.constants import DAY_S
 from mfup_cli.astro.time import Epoch
 from mfup_cli.dynamics.nrlmsise.blocks import blocks
 from mfup_cli.dynamics.nrlmsise.grid import (
+    FADE_KM,
     KNOTS_PER_DAY,
+    NODE_HEIGHTS_KM,
     NODES,
     TERMS,
     TOP_KM,
@@ -167,7 +169,11 @@ def _fill(
             f"the flight needs the air of {date_of(first_mjd + day)}, which is outside the span that its "
             "model was made for: make the model for the whole flight"
         )
-    if nodes := [node for node in range(first, last + 1) if not ready[day, node]]:
+    wanted = (np.arange(NODES) >= first) & (np.arange(NODES) <= last)
+    if NODE_HEIGHTS_KM[last] > FADE_KM:
+        # An orbit that dips in from above will sink as far as it did a day ago. Nodes cost half when together.
+        wanted |= ready[max(day - 1, 0) : day + 2].any(axis=0)
+    if nodes := np.flatnonzero(wanted & ~ready[day]).tolist():
         terms[nodes, day * KNOTS_PER_DAY : (day + 1) * KNOTS_PER_DAY] = blocks(
             weather, first_mjd + day, nodes
         )
