@@ -171,7 +171,7 @@ def _fill(
         )
     wanted = (np.arange(NODES) >= first) & (np.arange(NODES) <= last)
     if NODE_HEIGHTS_KM[last] > FADE_KM:
-        # An orbit that dips in from above will sink as far as it did a day ago. Nodes cost half when together.
+        # An orbit that dips in from above sinks as far each day, and nodes cost half when built together.
         wanted |= ready[max(day - 1, 0) : day + 2].any(axis=0)
     if nodes := np.flatnonzero(wanted & ~ready[day]).tolist():
         terms[nodes, day * KNOTS_PER_DAY : (day + 1) * KNOTS_PER_DAY] = blocks(
