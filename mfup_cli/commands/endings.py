@@ -1,24 +1,21 @@
 """However a command ends, the user gets at most one line, and the shell a status."""
 
-import _thread
 import io
 import os
 import signal
 import sys
-import threading
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+from collections.abc import Callable
+from contextlib import suppress
 
 import click
 
 from mfup_cli.commands import terminal
+from mfup_cli.commands.interrupts import SIGNALLED, STOPPED, signals_as_interrupts
 from mfup_cli.errors import ComputationError, InputError
 
 FAILED, BAD_INPUT = 1, 2
-_SIGNALLED = 128  # plus the signal's number, as shells have it
-_CLOSED_PIPE = _SIGNALLED + 13
+_CLOSED_PIPE = SIGNALLED + 13
 
 
 def exit_status(run: Callable[[], None]) -> int:
@@ -26,17 +23,15 @@ def exit_status(run: Callable[[], None]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    with _signals_as_interrupts() as received, warnings.catch_warnings():
+    with signals_as_interrupts() as received, warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: terminal.warn(" ".join(str(message).split()))
         try:
             run()
         except BaseException as error:
             # A library may have turned the interrupt into an error of its own.
             if received or isinstance(error, KeyboardInterrupt):
-                terminal.note(
-                    "; ".join(["stopped, with no file half written", *getattr(error, "__notes__", ())])
-                )
-                return _SIGNALLED + (received[0] if received else signal.SIGINT)
+                terminal.note("; ".join([STOPPED, *getattr(error, "__notes__", ())]))
+                return SIGNALLED + (received[0] if received else signal.SIGINT)
             return _reported(error)
     return 0
 
@@ -80,34 +75,3 @@ def _drop_output() -> None:
     """Python flushes standard output as it ends, and would complain again."""
     with suppress(OSError, ValueError), open(os.devnull, "w") as nowhere:
         os.dup2(nowhere.fileno(), sys.stdout.fileno())
-
-
-@contextmanager
-def _signals_as_interrupts() -> Iterator[list[int]]:
-    """Let a polite kill unwind like Ctrl-C, so that drafts are removed. Yields the signals received."""
-    received: list[int] = []
-
-    def interrupt(number: int, _: Any) -> None:
-        received.append(number)
-        raise KeyboardInterrupt
-
-    def repeat_if_lost(lost: Any) -> None:
-        """Python drops an exception that is raised in a finaliser or in a callback from C."""
-        if not received:
-            previous_hook(lost)
-        elif isinstance(lost.exc_value, KeyboardInterrupt):
-            threading.Timer(0.01, _thread.interrupt_main, [received[0]]).start()
-
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    ours = threading.current_thread() is threading.main_thread()
-    # One that is ignored, as under nohup, stays so.
-    previous = {
-        n: signal.signal(n, interrupt) for n in numbers if ours and signal.getsignal(n) != signal.SIG_IGN
-    }
-    previous_hook, sys.unraisablehook = sys.unraisablehook, repeat_if_lost
-    try:
-        yield received
-    finally:
-        sys.unraisablehook = previous_hook
-        for number, handler in previous.items():
-            signal.signal(number, handler)

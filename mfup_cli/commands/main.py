@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from difflib import get_close_matches
 from importlib import import_module
 from typing import Any, NoReturn
@@ -12,6 +13,7 @@ from typing import Any, NoReturn
 import click
 
 from mfup_cli.commands.endings import exit_status
+from mfup_cli.commands.interrupts import ending_soon_after_a_signal
 from mfup_cli.formats.text import remembering_pipes
 from mfup_cli.version import __version__
 
@@ -66,7 +68,9 @@ class _Mfup(click.Group):
             with remembering_pipes(), self.make_context(prog_name or "mfup", words) as ctx:
                 self.invoke(ctx)
 
-        sys.exit(exit_status(run))
+        # A program that passes its own arguments owns the process, which is then not ours to end.
+        with ending_soon_after_a_signal() if args is None else nullcontext():
+            sys.exit(exit_status(run))
 
 
 @click.group(

@@ -24,6 +24,8 @@ _HDF5_SIGNATURE = b"\x89HDF"
 _DRAFT_NAME = re.compile(r"([0-9a-f]{8})-([0-9]{1,9})-[0-9a-f]{8}")
 _ABANDONED_AFTER_S = 7 * 86400  # for a writer on another machine, which cannot be asked
 
+_open_drafts: set[Path] = set()
+
 
 @contextmanager
 def written_whole(path: str | Path) -> Iterator[Path]:
@@ -68,6 +70,12 @@ def check_writable(path: str | Path) -> None:
             folder.rmdir()
 
 
+def discard_drafts() -> None:
+    """Remove what this process is writing, before it ends without unwinding."""
+    for draft in _open_drafts.copy():
+        _discard(draft)
+
+
 def _start(path: str | Path) -> tuple[Path, Path]:
     """The file that `path` names, through any link, and a new empty draft of it."""
     name = printable(path)
@@ -83,6 +91,7 @@ def _start(path: str | Path) -> tuple[Path, Path]:
         if target.exists() and not os.access(target, os.W_OK):
             raise InputError(f"{name}: this file is read-only; allow writing to it, or choose another name")
         _sweep(drafts)
+        _open_drafts.add(draft)
         for tries_left in reversed(range(100)):
             try:
                 drafts.mkdir(parents=True, exist_ok=True)
@@ -101,6 +110,7 @@ def _discard(draft: Path) -> None:
     with suppress(OSError):
         draft.unlink(missing_ok=True)
         draft.parent.rmdir()
+    _open_drafts.discard(draft)
 
 
 def _sweep(drafts: Path) -> None:
