@@ -54,8 +54,7 @@ def split_until_done(kernels: Kernels, expand: Expand, rule: Rule, copies: int =
         kept.append(kernels[done])
         polynomials.append(expansion[done])
         stops.update(verdict.stops[done].tolist())
-        kernel_bytes = (expansion.coefficients.nbytes + 3 * kernels.axes.nbytes) / len(kernels)
-        limit = min(MAX_KERNELS, int(MAX_BYTES / (copies * kernel_bytes)))
+        limit = _kernel_limit(kernels, expansion, copies)
         kernels, room = verdict.children, limit - stops.total()
         overflows = len(kernels) > room
         is_large = len(kernels) * len(expansion.basis) > _FORECAST_FROM_TERMS
@@ -64,6 +63,23 @@ def split_until_done(kernels: Kernels, expand: Expand, rule: Rule, copies: int =
         if overflows:
             raise _too_many(limit, expansion.basis.order, copies)
     return Split(Kernels.concatenate(kept), Taylor.concatenate(polynomials), dict(stops))
+
+
+def require_room(kernels: Kernels, expand_roughly: Expand, rule: Rule) -> None:
+    """Raise now if a splitting that is too slow to survey would pass a limit on size.
+
+    `expand_roughly` is a quick stand-in for its expansion, so only a forecast of twice the limit counts.
+    """
+    expansion = expand_roughly(kernels)
+    limit = _kernel_limit(kernels, expansion, 1)
+    if _will_overflow(kernels, expand_roughly, rule, 2 * limit):
+        raise _too_many(limit, expansion.basis.order, 1)
+
+
+def _kernel_limit(kernels: Kernels, expansion: Taylor, copies: int) -> int:
+    """A result holds each kernel's polynomials, and about three matrices of the size of its axes."""
+    kernel_bytes = (expansion.coefficients.nbytes + 3 * kernels.axes.nbytes) / len(kernels)
+    return min(MAX_KERNELS, int(MAX_BYTES / (copies * kernel_bytes)))
 
 
 def _will_overflow(kernels: Kernels, expand: Expand, rule: Rule, room: int) -> bool:

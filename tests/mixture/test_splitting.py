@@ -103,15 +103,17 @@ def test_bending_rule_splits_only_the_directions_that_bend(bent):
     assert np.mean(norm.logpdf(z).sum(axis=1) - mixture.logpdf(banana(z))) < 0.01
 
 
-def polar_split(expanded, copies=1):
-    """A tree of uneven depth: light kernels stop at `alpha_min`, and heavy ones at `eps_nu`."""
+POLAR_ROOT = one_kernel([10, 0], np.diag([0.5, 0.1]))
+# Light kernels stop sooner than heavy ones, so the tree is of uneven depth.
+UNEVEN_RULE = LoadsRule(np.ones(2), np.ones(2), eps_nu=0.02, alpha_min=3e-5)
 
+
+def polar_split(expanded, copies=1):
     def expand(kernels):
         expanded.append(len(kernels))
         return recorded(polar)(kernels.expansion(2))
 
-    rule = LoadsRule(np.ones(2), np.ones(2), eps_nu=0.02, alpha_min=3e-5)
-    return split_until_done(one_kernel([10, 0], np.diag([0.5, 0.1])), expand, rule, copies)
+    return split_until_done(POLAR_ROOT, expand, UNEVEN_RULE, copies)
 
 
 def test_forecast_lets_through_a_run_that_just_fits_and_refuses_a_larger_one_early(monkeypatch):
@@ -126,6 +128,16 @@ def test_forecast_lets_through_a_run_that_just_fits_and_refuses_a_larger_one_ear
     with pytest.raises(mfup.ComputationError, match="would pass"):
         polar_split(work := [])
     assert sum(work) < sum(full_work) / 10
+
+
+def test_stand_in_refuses_only_what_is_far_over_the_limit(monkeypatch):
+    count = len(polar_split([]).kernels)
+    arguments = POLAR_ROOT, lambda kernels: recorded(polar)(kernels.expansion(2)), UNEVEN_RULE
+    monkeypatch.setattr(splitting, "MAX_KERNELS", int(count / 1.5))
+    splitting.require_room(*arguments)
+    monkeypatch.setattr(splitting, "MAX_KERNELS", count // 3)
+    with pytest.raises(mfup.ComputationError, match="would pass"):
+        splitting.require_room(*arguments)
 
 
 def test_memory_limit_counts_every_output_time():
