@@ -8,7 +8,6 @@ import numpy as np
 
 import mfup_cli as mfup
 from benchmarks.measure import Row, best_seconds, shown
-from mfup_cli.analysis.conjunction.message import assess_message
 
 _FOLDER = Path(__file__).parents[2] / "shared" / "conjunctions"
 
@@ -19,7 +18,7 @@ def messages() -> Iterator[Row | str]:
         yield "| Skipped: no messages in ../shared/conjunctions | | | | |"
         return
     unit = best_seconds(partial(mfup.monte_carlo, mfup.load_scenario("leo.yaml"), 1000, workers=1))
-    times = [best_seconds(partial(assess_message, path), 2) for path in paths]
+    times = [best_seconds(partial(mfup.conjunction, path), 2) for path in paths]
     for which, seconds, bar in (("Median", float(np.median(times)), 1), ("Slowest", max(times), 20)):
         against = f"1000 samples of leo.yaml, {shown(unit)}"
         yield Row(

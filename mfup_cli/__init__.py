@@ -7,6 +7,7 @@ from mfup_cli.errors import ComputationError, InputError
 from mfup_cli.version import __version__
 
 if TYPE_CHECKING:
+    from mfup_cli.analysis.conjunction.sources import conjunction
     from mfup_cli.mixture.loads import loads_gmm
     from mfup_cli.propagation.montecarlo import monte_carlo
     from mfup_cli.propagation.propagate import propagate
@@ -17,6 +18,7 @@ __all__ = [
     "ComputationError",
     "InputError",
     "__version__",
+    "conjunction",
     "load",
     "load_scenario",
     "loads_gmm",
@@ -26,6 +28,7 @@ __all__ = [
 
 # Imported on first use, so that `mfup --help` does not wait for numba.
 _HOMES = {
+    "conjunction": "analysis.conjunction.sources",
     "load": "results.storage",
     "load_scenario": "scenario.load",
     "loads_gmm": "mixture.loads",

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mfup_cli.astro.constants import EARTH_RADIUS_KM
 from mfup_cli.errors import InputError
 from mfup_cli.numerics.arrays import Floats
 
@@ -54,7 +55,9 @@ def transform_covariance(matrix: Floats, covariance: Floats) -> Floats:
     return mend_covariance(root @ root.T)[0]
 
 
-def complete_velocity_rows(covariance_gcrf: Floats, state_gcrf: Floats, mu_km3_s2: float) -> Floats:
+def complete_velocity_rows(
+    covariance_gcrf: Floats, state_gcrf: Floats, mu_km3_s2: float, j2: float = 0.0
+) -> Floats:
     """The covariance (n, n) with rows and columns 3 to 5 replaced by velocity errors that suit an orbit.
 
     The position block, and any rows after the sixth, stay as they are. With the state's velocity v and its
@@ -65,11 +68,15 @@ def complete_velocity_rows(covariance_gcrf: Floats, state_gcrf: Floats, mu_km3_s
     - What the timing error does not explain across the track is an oscillation of unknown phase. Its
       velocity is independent of its position, and is as large times the orbit's angular rate.
 
+    Give `j2` for a real orbit: over a delay of many seconds, the Earth's oblateness shows in g.
     Positions cannot tell the error in the period, so the result understates the growth along the track.
     """
     position, velocity = state_gcrf[:3], state_gcrf[3:]
-    rate_squared = mu_km3_s2 / np.linalg.norm(position) ** 3
-    gravity, to_timing = -rate_squared * position, velocity / (velocity @ velocity)
+    radius = np.linalg.norm(position)
+    rate_squared = mu_km3_s2 / radius**3
+    latitude_terms = np.array([1, 1, 3]) - 5 * (position[2] / radius) ** 2
+    gravity = -rate_squared * position * (1 + 1.5 * j2 * (EARTH_RADIUS_KM / radius) ** 2 * latitude_terms)
+    to_timing = velocity / (velocity @ velocity)
     to_rest = np.eye(3) - np.outer(velocity, to_timing)
     matrix = np.eye(len(covariance_gcrf))
     matrix[3:6] = 0.0

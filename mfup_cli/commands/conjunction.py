@@ -1,22 +1,20 @@
 """`mfup conjunction`"""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from mfup_cli.commands import options, terminal
 from mfup_cli.commands.progress import working
-from mfup_cli.errors import ComputationError, InputError
+from mfup_cli.errors import ComputationError
 from mfup_cli.formats.phrases import figure
 
 if TYPE_CHECKING:
     from mfup_cli.analysis.conjunction.encounter import Encounter
+    from mfup_cli.analysis.conjunction.sources import Outcome
     from mfup_cli.propagation.run import Progress
-
-_SCENARIO_SUFFIXES = (".yaml", ".yml", ".opm", ".omm", ".tle")
 
 
 @click.command()
@@ -25,7 +23,7 @@ _SCENARIO_SUFFIXES = (".yaml", ".yml", ".opm", ".omm", ".tle")
     "--hbr-m",
     type=float,
     metavar="R",
-    help="Hard-body radius: both objects' radii together, in metres (default: a message's COMMENT HBR).",
+    help="Hard-body radius: both objects' radii together, in metres (default: what a message gives).",
 )
 @click.option("--plot", metavar="FILE.png", help="Draw the riskiest encounter, as PNG, SVG or PDF.")
 @options.set_option
@@ -41,12 +39,14 @@ def conjunction(
 ) -> None:
     """Find the probability of a collision.
 
-    Give conjunction data messages, or two scenarios. Those are propagated, --set changes both, and each
-    close approach in their common span gets its probability.
+    Give files of conjunction data messages (KVN, XML, or Space-Track's JSON or CSV), or two scenarios.
+    Scenarios are propagated, --set changes both, and each close approach in their common span gets its
+    probability.
     """
     from mfup_cli.analysis.conjunction.encounter import check_radius
+    from mfup_cli.analysis.conjunction.sources import are_scenarios, message_outcomes
 
-    of_scenarios = all(Path(source).suffix.lower() in _SCENARIO_SUFFIXES for source in sources)
+    of_scenarios = are_scenarios(sources)
     if of_scenarios and len(sources) != 2:
         raise click.UsageError(f"A conjunction needs two scenarios, not {len(sources)}.")
     if overrides and not of_scenarios:
@@ -61,9 +61,9 @@ def conjunction(
 
     with working() as progress:
         if of_scenarios:
-            outcomes = list(_of_scenarios(sources, hbr_m, overrides, workers, progress))
+            outcomes = _of_scenarios(sources, hbr_m, overrides, workers, progress)
         else:
-            outcomes = list(_of_messages(sources, hbr_m, progress))
+            outcomes = list(message_outcomes(sources, hbr_m, progress))
     errors = [outcome for _, outcome in outcomes if isinstance(outcome, Exception)]
     found = [outcome for _, outcome in outcomes if not isinstance(outcome, Exception)]
     found.sort(key=lambda encounter: -encounter.pc)
@@ -78,31 +78,19 @@ def conjunction(
     elif found:
         _print_facts(found[0])
     for encounter in found:
-        place = encounter.tca.iso(0) if of_scenarios else encounter.file
+        place = encounter.tca.iso(0) if of_scenarios else encounter.label
         for line in encounter.warnings:
-            terminal.warn(line if len(outcomes) == 1 or line.startswith(place) else f"{place}: {line}")
+            has_place = len(outcomes) == 1 or line.startswith(f"{encounter.file}, line")
+            terminal.warn(line if has_place else f"{place}: {line}")
     if plot is not None and found:
         _draw(found[0], plot)
 
-    if len(sources) == 1 and errors:
+    if len(outcomes) == 1 and errors:
         raise errors[0]
     for error in errors:
         terminal.error(str(error))
     if errors:
-        raise ComputationError(f"{len(errors)} of {len(sources)} messages could not be assessed")
-
-
-def _of_messages(
-    sources: Sequence[str], hbr_m: float | None, progress: "Progress"
-) -> Iterator[tuple[str, "Encounter | Exception"]]:
-    from mfup_cli.analysis.conjunction.message import assess_message
-
-    for done, source in enumerate(sources):
-        progress("messages", done, len(sources))
-        try:
-            yield source, assess_message(source, hbr_m)
-        except (InputError, ComputationError) as error:
-            yield source, error
+        raise ComputationError(f"{len(errors)} of {len(outcomes)} messages could not be assessed")
 
 
 def _of_scenarios(
@@ -111,20 +99,17 @@ def _of_scenarios(
     overrides: dict[str, Any],
     workers: int | None,
     progress: "Progress",
-) -> Iterator[tuple[str, "Encounter | Exception"]]:
-    from mfup_cli.analysis.conjunction.scenarios import assess_scenarios
-    from mfup_cli.scenario.load import load_scenario
+) -> list[tuple[str, "Outcome"]]:
+    from mfup_cli import conjunction, load_scenario
 
-    if hbr_m is None:
-        raise InputError("scenarios hold no hard-body radius: give both objects' radii together with --hbr-m")
     a, b = (load_scenario(source, overrides) for source in sources)
     for source, scenario in zip(sources, (a, b), strict=True):
         terminal.warn(
             *(line if line.startswith(source) else f"{source}: {line}" for line in scenario.warnings)
         )
     file = " and ".join(sources)
-    for encounter in assess_scenarios(a, b, hbr_m, workers, progress):
-        yield file, replace(encounter, file=file)
+    encounters = conjunction(a, b, hbr_m=hbr_m, workers=workers, progress=progress)
+    return [(file, replace(encounter, file=file)) for encounter in encounters]
 
 
 def _print_facts(encounter: "Encounter") -> None:
@@ -134,33 +119,28 @@ def _print_facts(encounter: "Encounter") -> None:
     terminal.fact("Hard body", f"{encounter.hbr_m:g} m in radius")
     terminal.fact("Probability", _probability(encounter.pc))
     terminal.fact("2-D formula", _probability(encounter.pc_2d))
+    if encounter.pc_message is not None:
+        method = f" ({encounter.pc_message_method})" if encounter.pc_message_method else ""
+        terminal.fact("In message", _probability(encounter.pc_message) + method)
 
 
 def _print_table(encounters: Sequence["Encounter"], with_files: bool) -> None:
-    rows = [
-        [
-            "file",
-            "closest approach (UTC)",
-            "probability",
-            "2-D formula",
-            "miss (m)",
-            "speed (m/s)",
-            "radius (m)",
-            "warnings",
-        ]
-    ]
-    for encounter in encounters:
-        sizes = encounter.miss_distance_m, encounter.relative_speed_m_s, encounter.hbr_m
-        rows.append(
-            [
-                encounter.file,
-                encounter.tca.iso(3),
-                *map(_probability, (encounter.pc, encounter.pc_2d)),
-                *map(figure, sizes),
-                str(len(encounter.warnings) or ""),
-            ]
-        )
-    terminal.table((row if with_files else row[1:] for row in rows), left=1 + with_files)
+    columns = {
+        "file": [each.label for each in encounters],
+        "closest approach (UTC)": [each.tca.iso(3) for each in encounters],
+        "probability": [_probability(each.pc) for each in encounters],
+        "2-D formula": [_probability(each.pc_2d) for each in encounters],
+        "in message": [_probability(each.pc_message) for each in encounters],
+        "miss (m)": [figure(each.miss_distance_m) for each in encounters],
+        "speed (m/s)": [figure(each.relative_speed_m_s) for each in encounters],
+        "radius (m)": [figure(each.hbr_m) for each in encounters],
+        "warnings": [str(len(each.warnings) or "") for each in encounters],
+    }
+    if not with_files:
+        del columns["file"]
+    if all(each.pc_message is None for each in encounters):
+        del columns["in message"]
+    terminal.table([list(columns), *zip(*columns.values(), strict=True)], left=1 + with_files)
 
 
 def _probability(value: float | None) -> str:

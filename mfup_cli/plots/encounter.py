@@ -66,7 +66,7 @@ def _tick(unit_m: float, value_m: float, _: int | None) -> str:
 
 
 def _draw_growth(axes: Axes, encounter: Encounter) -> None:
-    shares = encounter.entry_probabilities
+    shares = encounter.first_contact_probabilities
     axes.set_title("When: the probability so far", fontsize=10)
     if encounter.pc == 0:
         axes.text(0.5, 0.5, "The probability is zero.", ha="center", transform=axes.transAxes)

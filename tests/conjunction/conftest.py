@@ -1,11 +1,21 @@
 """Conjunctions made up for the tests."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+import mfup_cli as mfup
 from mfup_cli.astro.constants import EARTH_MU_KM3_S2 as MU
 
+DATA = Path(__file__).parents[1] / "data" / "conjunctions"
+SHARED = Path(__file__).parents[3] / "shared"
 AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
+
+
+def encounter_of(path, hbr_m=None):
+    (encounter,) = mfup.conjunction(path, hbr_m=hbr_m)
+    return encounter
 
 
 class Crossing:

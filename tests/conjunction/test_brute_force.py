@@ -1,17 +1,16 @@
 """The collision rate against counted collisions of sampled two-body orbits."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from mfup_cli.analysis.conjunction.encounter import Leg, assess
-from mfup_cli.analysis.conjunction.message import assess_message
 from mfup_cli.analysis.conjunction.rate import entries
 from mfup_cli.mixture.library_design import design_library
+from tests.conjunction.conftest import SHARED, encounter_of
 
-ALFANO = Path(__file__).parents[3] / "shared" / "ccsds" / "AlfanoTestCase01.cdm"
+ALFANO = SHARED / "ccsds" / "AlfanoTestCase01.cdm"
 
 # Angle between the planes, offset, both objects' sigmas, hard-body radius, kick; then times to search from.
 HALF_ORBIT = np.linspace(-2914, 2914, 40)
@@ -49,7 +48,7 @@ def counted(encounter, starts_s, count):
 @pytest.mark.parametrize("case", CASES)
 def test_probability_is_the_counted_one(case, crossing, tmp_path):
     arguments, starts_s = CASES[case]
-    encounter = assess_message(crossing(*arguments).write(tmp_path / "a.cdm"))
+    encounter = encounter_of(crossing(*arguments).write(tmp_path / "a.cdm"))
     expected, error = counted(encounter, starts_s, 300_000 // len(starts_s))
     assert error < 0.04 * expected
     assert encounter.pc == pytest.approx(expected, abs=3.5 * error)
@@ -57,20 +56,13 @@ def test_probability_is_the_counted_one(case, crossing, tmp_path):
 
 @pytest.mark.skipif(not ALFANO.exists(), reason="NASA's messages may not be redistributed")
 def test_an_encounter_of_hours_has_the_counted_probability():
-    encounter = assess_message(ALFANO)
+    encounter = encounter_of(ALFANO)
     expected, error = counted(encounter, np.linspace(-5000, 20_000, 20), 30_000)
     assert encounter.pc == pytest.approx(expected, abs=3.5 * error)
 
 
-def test_objects_that_circle_each_other_get_an_upper_bound_and_a_warning(crossing, tmp_path):
-    neighbours = crossing(0, (0, 24, 0), (0.1, 2, 1), (0.1, 2, 1), 10, (0.013, 0, 0))
-    encounter = assess_message(neighbours.write(tmp_path / "a.cdm"))
-    assert encounter.pc > 1.1 * counted(encounter, HALF_ORBIT, 2000)[0]
-    assert any("upper bound" in warning for warning in encounter.warnings)
-
-
 def test_splitting_the_gaussians_into_mixtures_keeps_the_probability(crossing, tmp_path):
-    encounter = assess_message(crossing(*CASES["curved, head on"][0]).write(tmp_path / "a.cdm"))
+    encounter = encounter_of(crossing(*CASES["curved, head on"][0]).write(tmp_path / "a.cdm"))
     library = design_library(9, 1e-7, preserve_variance=True)
 
     def split(cloud):
@@ -86,7 +78,7 @@ def test_splitting_the_gaussians_into_mixtures_keeps_the_probability(crossing, t
 
 @pytest.mark.parametrize(("bend", "warned"), [(0.01, False), (5, True)])
 def test_a_mixture_that_slices_cannot_resolve_is_warned_of(bend, warned, crossing, tmp_path):
-    encounter = assess_message(crossing(*CASES["fast"][0]).write(tmp_path / "a.cdm"))
+    encounter = encounter_of(crossing(*CASES["fast"][0]).write(tmp_path / "a.cdm"))
     cloud, other = encounter.clouds
     # A string of beads along the track, bent into a parabola in height.
     means = np.repeat(cloud.means, 60, axis=0)
@@ -100,15 +92,15 @@ def test_a_mixture_that_slices_cannot_resolve_is_warned_of(bend, warned, crossin
 
 def test_curvature_that_the_expansion_misses_is_warned_of(crossing, tmp_path):
     case = crossing(135, (0, 0, 0), (5, 50, 5), (5, 50, 5), 40)
-    case.covariances[1] = np.diag(np.square([5, 2e3, 5, 50, 50, 50]))
-    encounter = assess_message(case.write(tmp_path / "a.cdm"))
+    case.covariances[1] = case.covariance((5, 2e3, 5)) + np.diag(np.square([0, 0, 0, 50, 50, 50]))
+    encounter = encounter_of(case.write(tmp_path / "a.cdm"))
     expected, error = counted(encounter, [0], 100_000)
     assert abs(encounter.pc - expected) > 5 * error
     assert any("still bends" in warning for warning in encounter.warnings)
 
 
 def test_merging_kernels_keeps_the_mean_and_the_covariance(crossing, tmp_path):
-    cloud = assess_message(crossing(*CASES["fast"][0]).write(tmp_path / "a.cdm")).clouds[0]
+    cloud = encounter_of(crossing(*CASES["fast"][0]).write(tmp_path / "a.cdm")).clouds[0]
     generator = np.random.default_rng(0)
     means, weights = cloud.sample(300, generator), generator.dirichlet(np.ones(300))
     many = replace(cloud, weights=weights, means=means, axes=np.repeat(cloud.axes, 300, axis=0))

@@ -5,9 +5,9 @@ import pytest
 import yaml
 from click.testing import CliRunner
 
-from mfup_cli.analysis.conjunction.message import assess_message
 from mfup_cli.analysis.conjunction.scatter import sampled_misses_m
 from mfup_cli.commands.main import main
+from tests.conjunction.conftest import encounter_of
 
 SIGMAS = (15, 150, 10), (20, 300, 15)
 
@@ -31,8 +31,23 @@ def test_one_bad_message_does_not_stop_the_rest(messages):
     bad, low, high = json.loads(result.stdout)
     assert result.exit_code == 1
     assert bad["file"] == str(messages[2]) and "--hbr-m" in bad["error"]
-    assert low["pc"] == assess_message(messages[0]).pc < high["pc"]
+    assert low["pc"] == encounter_of(messages[0]).pc < high["pc"]
     assert low["miss_distance_m"] == pytest.approx(90)
+
+
+def test_each_message_of_a_file_has_its_own_result(messages, tmp_path):
+    low, high, bad = (path.read_text() for path in messages)
+    stated = "COLLISION_PROBABILITY = 1.5e-2\nCOLLISION_PROBABILITY_METHOD = FOSTER-1992\nCOMMENT HBR"
+    path = tmp_path / "three.kvn"
+    path.write_text(low + bad + high.replace("COMMENT HBR", stated))
+    result = run(path, "--json")
+    first, second, third = json.loads(result.stdout)
+    assert result.exit_code == 1 and "1 of 3 messages" in result.stderr
+    assert (first["pc_message"], third["pc_message"]) == (None, 1.5e-2) and "--hbr-m" in second["error"]
+    riskiest = run(path).stdout.splitlines()[1]
+    assert "three.kvn, message 3" in riskiest and "1.500e-02" in riskiest
+    path.write_text(high.replace("COMMENT HBR", stated))
+    assert "1.500e-02 (FOSTER-1992)" in run(path).stdout
 
 
 def test_the_table_is_sorted_by_risk(messages):
@@ -68,7 +83,7 @@ def test_a_name_stays_text_in_the_terminal_and_the_picture(height_m, crossing, t
 
 @pytest.mark.parametrize("angle_deg", [70, 0.002])
 def test_the_pictures_dots_hit_as_often_as_the_probability_says(angle_deg, crossing, tmp_path):
-    encounter = assess_message(crossing(angle_deg, (0, 0, 0), *SIGMAS, 40).write(tmp_path / "a.cdm"))
+    encounter = encounter_of(crossing(angle_deg, (0, 0, 0), *SIGMAS, 40).write(tmp_path / "a.cdm"))
     hits = np.linalg.norm(sampled_misses_m(encounter, 10_000), axis=1) < 40
     assert hits.mean() == pytest.approx(encounter.pc, abs=4 * hits.std() / 100)
 

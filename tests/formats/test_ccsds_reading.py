@@ -149,7 +149,7 @@ def test_absent_and_position_only_covariances(saved):
     assert none.covariance is None and none.covariance_frame is None
     (record,) = read_orbits(saved(changed(re.sub(r"(?m)^C._DOT.*", "", OPM), COV_REF_FRAME=None)))
     assert record.covariance[1, 1] == 0.09 and not record.covariance[3:].any()
-    assert record.covariance_frame == "eme2000" and "position only" in record.warnings[0]
+    assert record.covariance_frame == "eme2000"
 
 
 @pytest.mark.parametrize(

@@ -10,12 +10,12 @@ from mfup_cli.numerics.arrays import Floats
 Relative: TypeAlias = Callable[[Floats], Floats]  # times (N,) -> second state minus first (N, 6)
 
 SAMPLES_PER_PERIOD = 128
-_SECTIONS, _ROUNDS = 16, 3
+_SECTIONS, _ROUNDS = 16, 3  # each round narrows the interval about a minimum to one of its sections
 
 
 def turning_points(relative: Relative, times_s: Floats) -> tuple[Floats, Floats]:
     """The times of the separation's minima, to a microsecond, and of its maxima, to the grid's step."""
-    closing = _opening(relative(times_s)) < 0
+    closing = _range_times_rate(relative(times_s)) < 0
     before = np.flatnonzero(closing[:-1] & ~closing[1:])
     maxima_s = times_s[1:][~closing[:-1] & closing[1:]]
     starts, ends, rows = times_s[before], times_s[before + 1], np.arange(len(before))
@@ -23,7 +23,7 @@ def turning_points(relative: Relative, times_s: Floats) -> tuple[Floats, Floats]
         return starts, maxima_s
     for _ in range(_ROUNDS):
         grid = np.linspace(starts, ends, _SECTIONS + 1, axis=1)
-        opening = _opening(relative(grid.ravel())).reshape(grid.shape)
+        opening = _range_times_rate(relative(grid.ravel())).reshape(grid.shape)
         turn = np.argmax(opening[:, 1:] >= 0, axis=1)
         starts, ends = grid[rows, turn], grid[rows, turn + 1]
     low, high = opening[rows, turn], opening[rows, turn + 1]
@@ -35,11 +35,12 @@ def separation_km(relative: Relative, times_s: Floats) -> Floats:
 
 
 def encounter_plane(relative_state: Floats, covariance: Floats) -> Floats:
-    """(2, 3): axes across the relative velocity, along the covariance's (3, 3) longer and shorter axis."""
+    """Two unit vectors (2, 3) across the relative velocity: the covariance's long and short axis there."""
     plane = np.linalg.svd(relative_state[None, 3:])[2][1:]
     plane = np.linalg.eigh(plane @ covariance @ plane.T)[1].T[::-1] @ plane
     return plane * np.where(plane @ relative_state[:3] < 0, -1, 1)[:, None]
 
 
-def _opening(states: Floats) -> Floats:
+def _range_times_rate(states: Floats) -> Floats:
+    """(N,): r·v of relative states (N, 6), which is positive while the objects move apart."""
     return np.einsum("ni,ni->n", states[:, :3], states[:, 3:])

@@ -1,4 +1,7 @@
-"""One object's uncertainty around an encounter: a Gaussian mixture in alternate equinoctial elements."""
+"""A cloud is one object's uncertainty near an encounter, as a mixture in alternate equinoctial elements.
+
+A kernel is one Gaussian of the mixture. The first element is the mean motion, the last the mean longitude.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -38,10 +41,15 @@ class Cloud:
     def period_s(self) -> float:
         return float(2 * np.pi * self.weights.sum() / (self.weights @ self.means[:, 0]))
 
-    def merged(self, most: int = 1) -> "Cloud":
-        """At most so many kernels: each has the weight, mean and covariance of one slice of longitude.
+    @property
+    def perigee_period_s(self) -> float:
+        """About the time that a whole turn would take at the angular rate of the perigee."""
+        return float(self.period_s * (1 - np.linalg.norm(self.weights @ self.means[:, 1:3])) ** 1.5)
 
-        The slices overlap as Gaussians do. Sharp ones would leave ripples in the density.
+    def merged(self, most: int = 1) -> "Cloud":
+        """The cloud with at most `most` kernels, each with the moments of one slice of mean longitude.
+
+        The slices overlap with Gaussian weights, since sharp ones would leave ripples in the density.
         """
         if len(self.weights) <= most:
             return self
@@ -68,10 +76,14 @@ class Cloud:
         states = self.elements.to_cartesian(_advanced(elements, times_s))
         return states if self.drift is None else states + self.drift(times_s)
 
+    def elements_at(self, kernels: Ints, deltas: Floats) -> Floats:
+        """(N, 6): the elements at time 0 for each row's kernel (N,) and δ (N, 6)."""
+        return self.means[kernels] + np.einsum("nij,nj->ni", self.axes[kernels], deltas)
+
     def expanded(self, kernels: Ints, deltas: Floats, times_s: Floats) -> Taylor:
         """Cartesian states to first order in δ, about each row's kernel (N,), δ (N, 6) and time (N,)."""
         axes = self.axes[kernels]
-        centres = _advanced(self.means[kernels] + np.einsum("nij,nj->ni", axes, deltas), times_s)
+        centres = _advanced(self.elements_at(kernels, deltas), times_s)
         axes[:, 5] += times_s[:, None] * axes[:, 0]
         states = self.elements.to_cartesian(Taylor.affine(centres, axes, 1))
         return states if self.drift is None else states.with_constant(states.constant + self.drift(times_s))
@@ -79,8 +91,7 @@ class Cloud:
     def sample(self, count: int, generator: np.random.Generator) -> Floats:
         """(count, 6) elements at time 0."""
         kernels = generator.choice(len(self.weights), count, p=self.weights)
-        deltas = generator.standard_normal((count, 6))
-        return self.means[kernels] + np.einsum("nij,nj->ni", self.axes[kernels], deltas)
+        return self.elements_at(kernels, generator.standard_normal((count, 6)))
 
 
 Clouds: TypeAlias = tuple[Cloud, Cloud]
@@ -94,6 +105,7 @@ def square_root(covariances: Floats) -> Floats:
 
 
 def _advanced(elements: Floats, times_s: Floats) -> Floats:
+    """Elements (N, 6) after two-body motion for these times (N,), in which only the longitude changes."""
     advanced = elements.copy()
     advanced[:, 5] += elements[:, 0] * times_s
     return advanced

@@ -2,27 +2,26 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from math import isfinite
+from math import ceil, isfinite
 from typing import Any
 
 import numpy as np
 
+from mfup_cli.analysis.conjunction.advice import NEGLIGIBLE_PC, comparison_with_2d, method_doubts, size_doubts
 from mfup_cli.analysis.conjunction.approach import encounter_plane
 from mfup_cli.analysis.conjunction.cloud import Clouds
-from mfup_cli.analysis.conjunction.overlap import curvature_error
+from mfup_cli.analysis.conjunction.first_contact import DRAWS, first_contact_shares
 from mfup_cli.analysis.conjunction.rate import Entries, entries, probability_touching
 from mfup_cli.analysis.conjunction.sphere import probability_inside
 from mfup_cli.astro.time import Epoch
 from mfup_cli.errors import InputError
+from mfup_cli.formats.phrases import counted
+from mfup_cli.formats.text import printable
 from mfup_cli.numerics.arrays import Floats
 
-NEGLIGIBLE_PC = 1e-10  # no warning is worth giving about less
 MIN_HBR_M, MAX_HBR_M = 1e-3, 1e4
-_DIFFERENT = 1.1  # the ratio of the two probabilities that earns a warning
-_DOUBTFUL = 0.03  # the share of the probability in doubt that earns one
-_VAST_RADII = 0.1  # the position sigma, as a share of the orbit's radius, that earns one
-_BRIEF_PERIODS = 1e-3
-_STRAIGHT_PERIODS = 1 / 16  # in less time than this, no path bends enough to enter the sphere twice
+_NEGLIGIBLE_SHARE = 1e-6  # a leg with less of the entries than this is not searched for repeated ones
+_STRAIGHT_PERIODS = 1 / 16  # in less of an orbit than this, no path bends enough to enter the sphere twice
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,26 +33,62 @@ class Leg:
     offset_s: float = 0.0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Encounter:
+    """One close approach of two objects.
+
+    Attributes:
+        pc: The probability that the objects touch at least once in this approach.
+        pc_2d: What the usual two-dimensional formula gives, or None if the objects are at rest to each other.
+        pc_message: The probability that the message itself states, or None.
+        pc_message_method: The method that the message names for it, or None.
+        tca: The time of closest approach. `tca.iso()` gives it as text, in UTC.
+        miss_distance_m: The distance of the mean orbits at that time.
+        relative_speed_m_s: Their relative speed at that time.
+        hbr_m: The hard-body radius that was used, which is the sum of both objects' radii.
+        names: The names of the two objects.
+        file: The path of the message's file, or the names of the two scenarios.
+        message_id: The message's MESSAGE_ID, or None.
+        warnings: Sentences on what to know before relying on `pc`.
+
+    The other attributes serve the picture, and may change from release to release.
+    """
+
     file: str
     names: tuple[str, str]
     tca: Epoch
     pc: float
-    pc_2d: float | None  # None where the objects are at rest to each other
+    pc_2d: float | None
     miss_distance_m: float
     relative_speed_m_s: float
     hbr_m: float
     warnings: tuple[str, ...]
     window_s: tuple[float, float]  # what `pc` covers, from the closest approach
-    # For the picture:
     clouds: Clouds
     tca_s: float  # in the clouds' time
     plane: Floats  # (2, 3): GCRF axes of the encounter plane
     plane_miss_m: Floats  # (2,)
     plane_sigmas_m: Floats  # (2,): of the linear covariance
     entry_times_s: Floats  # (N,), rising, from the closest approach
-    entry_probabilities: Floats  # (N,): the share of `pc` that falls at each time
+    entry_probabilities: Floats  # (N,): that a pair enters the sphere at each time, also if it has before
+    first_contact_probabilities: Floats  # (N,): the part of `pc` that falls at each time
+    pc_message: float | None = None
+    pc_message_method: str | None = None
+    message_id: str | None = None
+    message_number: int | None = None  # its place from 1, if the file holds several messages
+
+    def __repr__(self) -> str:
+        pc_2d = "None" if self.pc_2d is None else f"{self.pc_2d:.3e}"
+        return (
+            f"<Encounter of {self.names[0]!r} and {self.names[1]!r} at {self.tca.iso(3)} UTC: "
+            f"pc={self.pc:.3e}, pc_2d={pc_2d}, miss_distance_m={self.miss_distance_m:.1f}, "
+            f"hbr_m={self.hbr_m:g}, {counted(len(self.warnings), 'warning')}>"
+        )
+
+    @property
+    def label(self) -> str:
+        """The file, with the message's place in it if it holds several."""
+        return message_label(self.file, self.message_number)
 
     def summary(self) -> dict[str, Any]:
         """The figures that `--json` prints."""
@@ -63,18 +98,18 @@ class Encounter:
             "tca": self.tca.iso(),
             "pc": self.pc,
             "pc_2d": self.pc_2d,
+            "pc_message": self.pc_message,
+            "pc_message_method": self.pc_message_method,
+            "message_id": self.message_id,
             "miss_distance_m": self.miss_distance_m,
             "relative_speed_m_s": self.relative_speed_m_s,
             "hbr_m": self.hbr_m,
             "warnings": list(self.warnings),
         }
 
-    @property
-    def is_brief(self) -> bool:
-        """Whether the objects pass through their uncertainty before velocity errors can change it."""
-        spread_km = np.sqrt(np.trace(linear_relative_state(self.clouds, 0.0)[1]))
-        reach_m = self.hbr_m + 6000 * spread_km
-        return bool(reach_m < _BRIEF_PERIODS * self.clouds[0].period_s * self.relative_speed_m_s)
+
+def message_label(file: str, number: int | None) -> str:
+    return printable(file) + (f", message {number}" if number else "")
 
 
 def check_radius(hbr_m: float, where: str) -> None:
@@ -93,8 +128,12 @@ def assess(
     legs: Sequence[Leg],
     hbr_m: float,
     warnings: Sequence[str] = (),
+    is_rough: bool = False,
 ) -> Encounter:
-    """The encounter made of consecutive legs, whose closest approach is `tca_s` after the epoch."""
+    """The encounter made of consecutive legs, whose closest approach is `tca_s` after the epoch.
+
+    `is_rough` says that the clouds rest on a guess, so that no warning advises against a higher 2-D value.
+    """
     radius_km = hbr_m / 1000
     found = [entries(leg.clouds, leg.window_s, radius_km) for leg in legs]
     touching = probability_touching(legs[0].clouds, legs[0].window_s[0], radius_km)
@@ -103,7 +142,10 @@ def assess(
     times_s = np.append(start_s, np.concatenate(node_times_s) - tca_s)
     rising = np.argsort(times_s, kind="stable")
     probabilities = np.concatenate([[touching], *(part.probabilities for part in found)])[rising]
-    pc = min(float(probabilities.sum()), 1.0)
+    firsts = probabilities
+    if _may_touch_twice(legs[0].clouds, times_s[rising], probabilities):
+        firsts = np.concatenate([[touching], *_first_contacts(legs, found, radius_km)])[rising]
+    pc = min(float(firsts.sum()), 1.0)
 
     nearest = min(legs, key=lambda leg: abs(leg.offset_s - tca_s))
     closest = linear_relative_state(nearest.clouds, tca_s - nearest.offset_s)[0]
@@ -114,17 +156,10 @@ def assess(
     speed_m_s = 1000 * float(np.linalg.norm(closest[3:]))
     pc_2d = probability_inside(miss, spread, radius_km) if speed_m_s > 1e-9 else None
 
-    notes = [*warnings]
-    if not _agree(pc, pc_2d):
-        notes.append(_disagreement(pc, pc_2d))
-    if pc > NEGLIGIBLE_PC:
-        notes += _doubts(found, times_s[rising], probabilities, radius_km)
-    spread_km = np.sqrt(np.trace(covariance))
-    if spread_km > _VAST_RADII * np.linalg.norm(nearest.clouds[0].mean_states(np.zeros(1))[0, :3]):
-        notes.append(
-            f"the position is uncertain by {spread_km:.0f} km, too much of the orbit for "
-            "a covariance to describe: no probability can be relied on, so get a better orbit"
-        )
+    doubts = [
+        *method_doubts(found, probabilities.sum(), radius_km),
+        *size_doubts(np.sqrt(np.trace(covariance)), nearest.clouds[0].mean_states(np.zeros(1))[0, :3]),
+    ]
     return Encounter(
         file=file,
         names=names,
@@ -134,7 +169,7 @@ def assess(
         miss_distance_m=1000 * float(np.linalg.norm(closest[:3])),
         relative_speed_m_s=speed_m_s,
         hbr_m=hbr_m,
-        warnings=tuple(notes),
+        warnings=(*warnings, *comparison_with_2d(pc, pc_2d, is_rough or bool(doubts)), *doubts),
         window_s=(start_s, legs[-1].offset_s + legs[-1].window_s[1] - tca_s),
         clouds=nearest.clouds,
         tca_s=tca_s - nearest.offset_s,
@@ -143,11 +178,12 @@ def assess(
         plane_sigmas_m=1000 * np.sqrt(np.abs(np.diag(spread))),
         entry_times_s=times_s[rising],
         entry_probabilities=probabilities,
+        first_contact_probabilities=firsts,
     )
 
 
 def linear_relative_state(clouds: Clouds, time_s: float) -> tuple[Floats, Floats]:
-    """The usual picture, a Cartesian Gaussian about the means: relative state (6,), position covariance."""
+    """The relative state (6,) of the means, and its position covariance (3, 3) to first order."""
     first, second = (
         cloud.merged().expanded(np.zeros(1, dtype=int), np.zeros((1, 6)), np.array([time_s]))
         for cloud in clouds
@@ -156,43 +192,20 @@ def linear_relative_state(clouds: Clouds, time_s: float) -> tuple[Floats, Floats
     return (second - first).constant[0], axes @ axes.T
 
 
-def _agree(pc: float, pc_2d: float | None) -> bool:
-    return pc_2d is not None and max(pc, pc_2d) <= max(NEGLIGIBLE_PC, _DIFFERENT * min(pc, pc_2d))
+def _may_touch_twice(clouds: Clouds, times_s: Floats, probabilities: Floats) -> bool:
+    """Whether the middle 99% of the entries, at these rising times, are spread widely enough for that."""
+    so_far = np.cumsum(probabilities)
+    first_s, last_s = times_s[np.searchsorted(so_far, [0.005 * so_far[-1], 0.995 * so_far[-1]])]
+    straight_s = _STRAIGHT_PERIODS * min(cloud.perigee_period_s for cloud in clouds)
+    return bool(so_far[-1] > NEGLIGIBLE_PC and last_s - first_s > straight_s)
 
 
-def _disagreement(pc: float, pc_2d: float | None) -> str:
-    if pc_2d is None:
-        return "the objects are at rest to each other, so there is no 2-D probability"
-    low, high = sorted((pc, pc_2d))
-    factor = f"{high / low:.3g} times" if high < 1e3 * low else "orders of magnitude"
-    return (
-        f"the usual 2-D formula gives {pc_2d:.2e}, {factor} too {'low' if pc_2d < pc else 'high'}: it takes "
-        f"the uncertainty as straight and the encounter as instant, and here they are not; use {pc:.2e}"
-    )
-
-
-def _doubts(
-    found: Sequence[Entries], times_s: Floats, probabilities: Floats, radius_km: float
-) -> Iterator[str]:
-    """Where the method's own assumptions fail."""
-    total = probabilities.sum()
-    part = max(found, key=lambda each: each.probabilities.sum())
-    first, last = times_s[np.searchsorted(np.cumsum(probabilities), [0.005 * total, 0.995 * total])]
-    if last - first > _STRAIGHT_PERIODS * min(cloud.period_s for cloud in part.clouds):
-        yield (
-            f"the risk lasts {last - first:.0f} s, long enough for the objects to touch twice, which counts "
-            "twice: the probability is an upper bound"
-        )
-    if (unsettled := sum(each.unsettled for each in found)) > _DOUBTFUL * total:
-        yield (
-            f"the mixtures are too intricate to resolve: the probability may be off by {unsettled:.0e}; "
-            "start from orbits nearer to the encounter"
-        )
-    if part.probabilities.any():
-        peak = part.probabilities.argmax()
-        error = curvature_error(part.clouds, part.pairs[peak], part.times_s[peak], radius_km)
-        if max(error, part.probabilities[~part.trusted].sum() / total) > _DOUBTFUL:
-            yield (
-                "the uncertainty is so large that it still bends where the objects overlap: "
-                "take the probability as rough, and get a better orbit"
-            )
+def _first_contacts(legs: Sequence[Leg], found: Sequence[Entries], radius_km: float) -> Iterator[Floats]:
+    """For each leg, the probabilities (N,) of its entries without those of pairs that have touched before."""
+    start_s, total = legs[0].offset_s + legs[0].window_s[0], sum(part.probabilities.sum() for part in found)
+    for leg, part in zip(legs, found, strict=True):
+        if part.probabilities.sum() < _NEGLIGIBLE_SHARE * total:
+            yield part.probabilities
+            continue
+        draws = ceil(DRAWS * part.probabilities.sum() / total)
+        yield part.probabilities * first_contact_shares(part, start_s - leg.offset_s, radius_km, draws)

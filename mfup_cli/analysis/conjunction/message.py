@@ -1,78 +1,139 @@
 """The collision probability of a conjunction data message."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
+from mfup_cli.analysis.conjunction.advice import NEGLIGIBLE_PC, probabilities_agree
 from mfup_cli.analysis.conjunction.approach import SAMPLES_PER_PERIOD, separation_km, turning_points
-from mfup_cli.analysis.conjunction.cloud import Cloud, Clouds, square_root
+from mfup_cli.analysis.conjunction.cloud import Clouds
+from mfup_cli.analysis.conjunction.consistency import ROUNDED_TCA_S, contradictions
 from mfup_cli.analysis.conjunction.encounter import (
-    NEGLIGIBLE_PC,
     Encounter,
     Leg,
     assess,
     check_radius,
     linear_relative_state,
+    message_label,
 )
-from mfup_cli.astro.constants import EARTH_MU_KM3_S2, EARTH_RADIUS_KM
-from mfup_cli.astro.covariance import mend_covariance
-from mfup_cli.astro.elements import orbit_shape
-from mfup_cli.astro.frames import LOCAL_FRAMES, frame_to_gcrf, local_to_gcrf
+from mfup_cli.analysis.conjunction.message_object import MessageObject
 from mfup_cli.errors import ComputationError, InputError
-from mfup_cli.formats.orbit_record import OrbitRecord
-from mfup_cli.formats.orbits import read_conjunctions
-from mfup_cli.formats.text import printable
+from mfup_cli.formats.orbit_record import ConjunctionMessage
 from mfup_cli.numerics.arrays import Floats
 
 # Objects have parted, and their encounter is over, at this many times their miss distance and spread.
-_PARTED = 10.0
-_ROUNDED_TCA_S = 1.0
-_NEXT_PASS_PERIODS, _LULL_PERIODS = 0.48, 1 / 8
+_PARTED_RATIO = 10.0
+# Risk this far from the TCA belongs to the next pass, if a gap without risk of this length lies before it.
+_NEXT_PASS_PERIODS, _GAP_PERIODS = 0.48, 1 / 8
+# In this share of an orbit, velocity errors move an object by about a tenth of its position errors.
+_BRIEF_PERIODS = 0.02
+_BEND_SHARE = 0.1  # a cloud counts as straight while it bends by less than this share of the hard-body radius
+_STATED_RATIO = 10.0  # the message's own probability is warned of if it is this many times ours
 
 
-def assess_message(path: str | Path, hbr_m: float | None = None) -> Encounter:
-    """Each object is Gaussian in equinoctial elements at closest approach, and moves on a two-body orbit."""
-    source, message = printable(path), read_conjunctions(path)[0]
-    if isinstance(message, InputError):
-        raise message
+def assess_message(
+    message: ConjunctionMessage, file: str, number: int | None, hbr_m: float | None
+) -> Encounter:
+    """The encounter of a message, which has this `number` if its file holds several.
+
+    Each object is Gaussian in equinoctial elements at closest approach, and moves on a two-body orbit.
+    """
+    source = message_label(file, number)
     warnings = [warning for record in message.objects for warning in record.warnings]
     if hbr_m is None:
+        if message.hard_body_radius_m is None:
+            raise InputError(f"{message.radius_remark}; give both objects' radii together with --hbr-m")
         hbr_m = message.hard_body_radius_m
-    if hbr_m is None:
-        raise InputError(f"{message.radius_remark}; give both objects' radii together with --hbr-m")
+        warnings += filter(None, [message.radius_remark])
     check_radius(hbr_m, source)
+    try:
+        encounter = _with_usable_velocity_errors(message, file, hbr_m)
+    except (InputError, ComputationError) as error:
+        raise type(error)(f"{source}: {error}") from None
+    return replace(
+        encounter,
+        warnings=(*warnings, *encounter.warnings, *_comparison_with_stated(message, encounter)),
+        pc_message=message.probability,
+        pc_message_method=message.probability_method,
+        message_id=message.message_id,
+        message_number=number,
+    )
 
-    clouds, velocity_faults = [], []
+
+def _with_usable_velocity_errors(message: ConjunctionMessage, file: str, hbr_m: float) -> Encounter:
+    """The encounter, with inferred velocity errors where the message's would mislead.
+
+    In a brief encounter, velocity errors only tell how a cloud bends along the orbit, so they can be
+    inferred. In a slow one they move the objects, so the message's own are replaced only where a cloud
+    is long enough to bend.
+    """
+    objects = []
     for number, record in enumerate(message.objects, start=1):
         try:
-            covariance, notes, fault = _usable_covariance(record)
-            clouds.append(_cloud(record, covariance, position_only=fault is not None))
+            objects.append(MessageObject.from_record(record))
         except InputError as error:
-            raise InputError(f"{source}: OBJECT{number}: {error}") from None
-        warnings += [f"OBJECT{number}: {note}" for note in notes]
-        velocity_faults += [f"{source}: OBJECT{number}: {fault}"] if fault else []
-
-    pair = clouds[0], clouds[1]
-    tca_s, window_s, notes = _closest_approach(pair, hbr_m / 1000)
-    first, second = (record.name or f"OBJECT{n}" for n, record in enumerate(message.objects, start=1))
-
-    def within(window_s: tuple[float, float]) -> Encounter:
-        epoch, legs = message.objects[0].epoch, [Leg(pair, window_s)]
-        return assess(str(path), (first, second), epoch, tca_s, legs, hbr_m, warnings + notes)
-
-    try:
-        encounter = _one_pass(within, window_s)
-    except ComputationError as error:
-        raise ComputationError(f"{source}: {error}") from None
-    if velocity_faults and not encounter.is_brief:
-        raise InputError(velocity_faults[0])
+            raise InputError(f"OBJECT{number}: {error}") from None
+    encounter = _assess_objects(message, file, objects, hbr_m)
+    is_brief = _is_brief(encounter)
+    for number, each in enumerate(objects, start=1):
+        if each.velocity_fault and not is_brief:
+            raise InputError(f"OBJECT{number}: {each.velocity_fault}")
+    following = [
+        each.following_the_orbit() if is_brief or each.bend_m > _BEND_SHARE * hbr_m else each
+        for each in objects
+    ]
+    if following != objects:
+        other = _assess_objects(message, file, following, hbr_m)
+        if not probabilities_agree(encounter.pc, other.pc):
+            encounter, objects = other, following
+    if not is_brief and any(each.is_completed for each in objects):
+        warning = (
+            "so long an encounter depends on the velocity errors: get a message with the whole covariance"
+        )
+        return replace(encounter, warnings=(*encounter.warnings, warning))
     return encounter
 
 
+def _assess_objects(
+    message: ConjunctionMessage, file: str, objects: Sequence[MessageObject], hbr_m: float
+) -> Encounter:
+    clouds = objects[0].cloud, objects[1].cloud
+    first, second = (record.name or f"OBJECT{n}" for n, record in enumerate(message.objects, start=1))
+    thinnest_m = 1000 * np.sqrt(abs(np.linalg.eigvalsh(linear_relative_state(clouds, 0.0)[1])[0]))
+    states = np.array([each.state_gcrf for each in objects])
+    warnings = list(contradictions(message, states, np.hypot(hbr_m, thinnest_m)))
+    is_rough = bool(warnings) or any(each.is_completed for each in objects)
+    warnings += [
+        f"OBJECT{n}: {warning}" for n, each in enumerate(objects, start=1) for warning in each.warnings
+    ]
+    tca_s, window_s, notes = _closest_approach(clouds, hbr_m / 1000)
+
+    def within(window_s: tuple[float, float]) -> Encounter:
+        epoch, legs = message.objects[0].epoch, [Leg(clouds, window_s)]
+        return assess(file, (first, second), epoch, tca_s, legs, hbr_m, warnings + notes, is_rough)
+
+    return _one_pass(within, window_s)
+
+
+def _is_brief(encounter: Encounter) -> bool:
+    """Whether the objects pass through six sigmas of their uncertainty in a small part of an orbit."""
+    sigma_m = 1000 * np.sqrt(np.trace(linear_relative_state(encounter.clouds, 0.0)[1]))
+    travel_m = _BRIEF_PERIODS * encounter.clouds[0].period_s * encounter.relative_speed_m_s
+    return bool(encounter.hbr_m + 6 * sigma_m < travel_m)
+
+
+def _comparison_with_stated(message: ConjunctionMessage, encounter: Encounter) -> Iterator[str]:
+    ours = max(encounter.pc, encounter.pc_2d or 0.0)
+    if message.probability and message.probability > max(_STATED_RATIO * ours, NEGLIGIBLE_PC):
+        yield (
+            f"the message's own COLLISION_PROBABILITY is {message.probability:.2e}, far above this one: ask "
+            f"whether it used a radius larger than {encounter.hbr_m:g} m or a scaled covariance"
+        )
+
+
 def _one_pass(within: Callable[[tuple[float, float]], Encounter], window_s: tuple[float, float]) -> Encounter:
-    """Orbits that cross here cross again half an orbit away. Risk there, after a lull, is another pass's."""
+    """The encounter without the next pass, since orbits that cross here cross again half an orbit away."""
     whole = within(window_s)
     period_s = min(cloud.period_s for cloud in whole.clouds)
     times_s = whole.tca_s + whole.entry_times_s
@@ -83,9 +144,9 @@ def _one_pass(within: Callable[[tuple[float, float]], Encounter], window_s: tupl
     limits_s = []
     for side, limit_s in zip((-1, 1), window_s, strict=True):
         outwards_s = np.sort(np.append(side * busy_s[side * busy_s > side * whole.tca_s], side * whole.tca_s))
-        lulls = np.flatnonzero(np.diff(outwards_s) > _LULL_PERIODS * period_s)
-        is_apart = len(lulls) and outwards_s[-1] > _NEXT_PASS_PERIODS * period_s
-        limits_s.append(side * outwards_s[lulls[-1] : lulls[-1] + 2].mean() if is_apart else limit_s)
+        gaps = np.flatnonzero(np.diff(outwards_s) > _GAP_PERIODS * period_s)
+        is_apart = len(gaps) and outwards_s[-1] > _NEXT_PASS_PERIODS * period_s
+        limits_s.append(side * outwards_s[gaps[-1] : gaps[-1] + 2].mean() if is_apart else limit_s)
     one = within((limits_s[0], limits_s[1]))
     more = f", by {whole.pc - one.pc:.1e} or more" if one.pc < 0.999 * whole.pc else ""
     warning = (
@@ -95,47 +156,11 @@ def _one_pass(within: Callable[[tuple[float, float]], Encounter], window_s: tupl
     return replace(one, warnings=(*one.warnings, warning))
 
 
-def _usable_covariance(record: OrbitRecord) -> tuple[Floats, list[str], str | None]:
-    """The covariance, what was mended in it, and the fault for which its velocity rows were dropped."""
-    if record.covariance is None:
-        raise InputError("no covariance (CR_R to CNDOT_NDOT), so no probability: get a message that has one")
-    try:
-        covariance, note = mend_covariance(record.covariance)
-    except InputError as error:
-        position, note = mend_covariance(record.covariance[:3, :3])
-        dropped = (
-            f"velocity errors, which matter little in so brief an encounter, are left out because {error}"
-        )
-        return np.pad(position, (0, 3)), [dropped, *filter(None, [note])], str(error)
-    notes = [note] if note else []
-    if not covariance.any():
-        notes.append(
-            "the covariance is all zeros, so the orbit is taken as exact; a real one changes the risk"
-        )
-    elif not covariance[3:].any():
-        notes.append("the covariance has no velocity errors, which only a brief encounter can do without")
-    return covariance, notes, None
-
-
-def _cloud(record: OrbitRecord, covariance: Floats, position_only: bool) -> Cloud:
-    epoch = record.frame_epoch or record.epoch
-    state = frame_to_gcrf(record.frame, epoch) @ record.state
-    if np.linalg.norm(state[:3]) < 0.99 * EARTH_RADIUS_KM:
-        raise InputError("X, Y and Z lie inside the Earth: give the position in km")
-    if not orbit_shape(state, EARTH_MU_KM3_S2).e < 1:
-        raise InputError("the orbit is not bound to the Earth: check that the state is in km and km/s")
-    frame = record.covariance_frame or record.frame
-    to_gcrf = local_to_gcrf(frame, state) if frame in LOCAL_FRAMES else frame_to_gcrf(frame, epoch)
-    axes = to_gcrf @ square_root(covariance)
-    if position_only:
-        # An error along the track is an error in time, so the velocity follows the orbit.
-        gravity = -EARTH_MU_KM3_S2 * state[:3] / np.linalg.norm(state[:3]) ** 3
-        axes[3:] = np.outer(gravity, state[3:] @ axes[:3]) / (state[3:] @ state[3:])
-    return Cloud.from_state(state, axes, EARTH_MU_KM3_S2)
-
-
 def _closest_approach(clouds: Clouds, radius_km: float) -> tuple[float, tuple[float, float], list[str]]:
-    """Its time from the message's, the encounter's window of up to half an orbit each way, and warnings."""
+    """The time of closest approach, a window of up to half an orbit each way, and warnings.
+
+    Times count from the message's TCA.
+    """
 
     def relative(times_s: Floats) -> Floats:
         return clouds[1].mean_states(times_s) - clouds[0].mean_states(times_s)
@@ -145,13 +170,13 @@ def _closest_approach(clouds: Clouds, radius_km: float) -> tuple[float, tuple[fl
     tca_s = float(min(minima_s, key=abs, default=0.0))
     stated_km, miss_km, *apart_km = separation_km(relative, np.array([0.0, tca_s, *maxima_s]))
     spread_km = np.sqrt(np.trace(linear_relative_state(clouds, tca_s)[1]))
-    parted_s = maxima_s[np.array(apart_km) > _PARTED * (miss_km + spread_km + radius_km)]
+    parted_s = maxima_s[np.array(apart_km) > _PARTED_RATIO * (miss_km + spread_km + radius_km)]
     start_s = max(parted_s[parted_s < tca_s], default=-half_s)
     end_s = min(parted_s[parted_s > tca_s], default=half_s)
     warnings = []
     if not len(minima_s):
         warnings.append("the states have no closest approach within half an orbit of the message's TCA")
-    elif abs(tca_s) > _ROUNDED_TCA_S and stated_km - miss_km > radius_km:
+    elif abs(tca_s) > ROUNDED_TCA_S and stated_km - miss_km > radius_km:
         warnings.append(
             f"the states are {1000 * stated_km:.0f} m apart at the message's TCA, but closest "
             f"{abs(tca_s):.1f} s {'later' if tca_s > 0 else 'earlier'}: check that they belong to this TCA"

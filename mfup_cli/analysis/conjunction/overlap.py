@@ -1,6 +1,6 @@
 """Expand two kernels about the point where they overlap most (Hall, 2021).
 
-Collisions happen there, and not at the means, so that is where the straight-line picture must hold.
+Collisions happen there, and not at the means, so that is where the linear expansion must hold.
 """
 
 from dataclasses import dataclass
@@ -11,9 +11,9 @@ from mfup_cli.analysis.conjunction.cloud import Clouds
 from mfup_cli.numerics.arrays import Bools, Floats, Ints
 
 _MAX_PASSES = 25
-_PROBES = 256
-_SETTLED_SIGMAS = 1e-3
-_FAR_SIGMAS = 10.0  # beyond this, a rough distance will do
+_PROBES = 256  # sampled pairs that measure the curvature which the expansion leaves out
+_SETTLED_SIGMAS = 1e-3  # the passes end once the distance changes by less than this
+_FAR_SIGMAS = 10.0  # a larger distance needs to be known only roughly
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,28 +22,32 @@ class Overlap:
 
     means: Floats  # (N, 6)
     axes: Floats  # (N, 6, 12)
-    trusted: Bools  # (N,): the point of overlap was found, so the expansion holds for a collision
+    converged: Bools  # (N,): the point of overlap was found, so the expansion holds for a collision
 
     def __getitem__(self, rows: Bools | Ints) -> "Overlap":
-        return Overlap(self.means[rows], self.axes[rows], self.trusted[rows])
+        return Overlap(self.means[rows], self.axes[rows], self.converged[rows])
 
-    def weighted(self, blur_km: float | Floats) -> tuple[Floats, Floats]:
-        """The inverse (N, 3, 3) of the blurred position covariance, and the likeliest δ (N, 12) of a hit."""
+    def inverse_covariance(self, added_sigma_km: float | Floats) -> Floats:
+        """(N, 3, 3): the inverse of the position covariance, with this sigma added on every axis."""
         position = self.axes[:, :3]
         covariance = position @ position.swapaxes(1, 2)
-        # The trace's share keeps a singular covariance invertible, however small the blur.
-        floor = np.square(blur_km) + 1e-15 * np.einsum("nii->n", covariance)
-        inverse = np.linalg.inv(covariance + floor[:, None, None] * np.eye(3))
-        return inverse, -(self.means[:, None, :3] @ inverse @ position)[:, 0]
+        # The trace's share keeps a singular covariance invertible, however small the added sigma.
+        floor = np.square(added_sigma_km) + 1e-15 * np.einsum("nii->n", covariance)
+        return np.linalg.inv(covariance + floor[:, None, None] * np.eye(3))
 
-    def distance(self, blur_km: float | Floats) -> Floats:
-        """(N,): how many sigmas the positions are apart, when `blur_km` counts as one more."""
+    def likeliest_deltas(self, inverse: Floats) -> Floats:
+        """(N, 12): the likeliest δ of a collision, from a result of `inverse_covariance`."""
+        return -(self.means[:, None, :3] @ inverse @ self.axes[:, :3])[:, 0]
+
+    def distance(self, added_sigma_km: float | Floats) -> Floats:
+        """(N,): the Mahalanobis distance of the positions, with this sigma added on every axis."""
         miss = self.means[:, :3]
-        return np.sqrt(np.abs(np.einsum("ni,nij,nj->n", miss, self.weighted(blur_km)[0], miss)))
+        return np.sqrt(np.abs(np.einsum("ni,nij,nj->n", miss, self.inverse_covariance(added_sigma_km), miss)))
 
-    def pace(self, blur_km: float | Floats) -> Floats:
-        """(N,): the sigmas per second at which colliding pairs move. `distance` changes no faster."""
-        inverse, deltas = self.weighted(blur_km)
+    def distance_rate(self, added_sigma_km: float | Floats) -> Floats:
+        """(N,): the speed of colliding pairs in sigmas per second. `distance` changes no faster."""
+        inverse = self.inverse_covariance(added_sigma_km)
+        deltas = self.likeliest_deltas(inverse)
         position, velocity = self.axes[:, :3], self.axes[:, 3:]
         # A far pair may owe its hit to an absurd velocity error. Likely pairs then move faster than it does.
         likely = deltas * (_FAR_SIGMAS / np.maximum(np.linalg.norm(deltas, axis=1), _FAR_SIGMAS))[:, None]
@@ -54,25 +58,26 @@ class Overlap:
 
 
 def rough_distance(clouds: Clouds, pairs: Ints, times_s: Floats, radius_km: float) -> tuple[Floats, Floats]:
-    """A lower bound (N,) on `Overlap.distance` and its pace (N,), from the means alone.
+    """A lower bound (N,) on `Overlap.distance` and its rate (N,), from the means alone.
 
-    A pair z sigmas out lies at most z² · bend / 2 off the tangent, so that much blur covers the curvature.
+    A pair that is z sigmas from the means lies at most z² · bend / 2 off their tangents. A sigma of that
+    size is added to the covariance, so that the bound holds on the curved orbits too.
     """
     at_means, first = _expand(clouds, pairs, times_s, np.zeros((len(times_s), 12)))
     spreads = (at_means.axes**2).reshape(-1, 2, 36).sum(axis=2)
     sizes = (first**2).reshape(-1, 2, 3).sum(axis=2)
     bend_km = np.sqrt(sizes[:, 0]) * (spreads / sizes).sum(axis=1)
-    blur_km = np.hypot(radius_km, _FAR_SIGMAS * bend_km)
-    return at_means.distance(blur_km), at_means.pace(blur_km)
+    added_sigma_km = np.hypot(radius_km, _FAR_SIGMAS * bend_km)
+    return at_means.distance(added_sigma_km), at_means.distance_rate(added_sigma_km)
 
 
-def unblurred(rough_sigmas: Floats) -> Floats:
-    """The least true distance z for a rough one: rough² = z² + (z² · bend / 2)² / blur² at most."""
+def least_true_distance(rough_sigmas: Floats) -> Floats:
+    """The least distance z that `rough_distance` allows: rough² ≤ z² + (z² · bend / 2)² / (added sigma)²."""
     return _FAR_SIGMAS * np.sqrt(2 * (np.hypot(1, rough_sigmas / _FAR_SIGMAS) - 1))
 
 
 def expand_at_overlap(clouds: Clouds, pairs: Ints, times_s: Floats, radius_km: float) -> Overlap:
-    """For each pair of kernels (N, 2) at its own time (N,), by Gauss-Newton steps from the means."""
+    """The expansion for each pair of kernels (N, 2) at its time (N,), found by Gauss-Newton steps."""
     count = len(times_s)
     found = Overlap(np.zeros((count, 6)), np.zeros((count, 6, 12)), np.zeros(count, dtype=bool))
     rows, deltas, before = np.arange(count), np.zeros((count, 12)), np.full(count, np.inf)
@@ -88,11 +93,11 @@ def expand_at_overlap(clouds: Clouds, pairs: Ints, times_s: Floats, radius_km: f
         distance = now.distance(radius_km)
         moving = np.abs(distance - before) > _SETTLED_SIGMAS + 0.02 * np.maximum(distance - _FAR_SIGMAS, 0)
         found.means[rows], found.axes[rows] = now.means, now.axes
-        found.trusted[rows] = ~moving & (sag_km < radius_km)
+        found.converged[rows] = ~moving & (sag_km < radius_km)
         if not moving.any():
             break
-        # A step must not try to aim better than the tangent that it follows.
-        deltas = now.weighted(np.hypot(radius_km, sag_km))[1][moving]
+        # A step aims no closer than the tangent's own error, or it would overshoot.
+        deltas = now.likeliest_deltas(now.inverse_covariance(np.hypot(radius_km, sag_km)))[moving]
         rows, before = rows[moving], distance[moving]
     return found
 
@@ -100,13 +105,14 @@ def expand_at_overlap(clouds: Clouds, pairs: Ints, times_s: Floats, radius_km: f
 def curvature_error(clouds: Clouds, pair: Ints, time_s: float, radius_km: float) -> float:
     """The share by which the curvature that is left at the overlap would change the collision rate."""
     overlap = expand_at_overlap(clouds, pair[None], np.array([time_s]), radius_km)
-    inverse, likeliest = (part[0] for part in overlap.weighted(radius_km))
+    inverses = overlap.inverse_covariance(radius_km)
+    inverse, likeliest = inverses[0], overlap.likeliest_deltas(inverses)[0]
     mean, axes = overlap.means[0], overlap.axes[0]
     # Pairs that the expansion takes to collide, and where they really are.
     deltas = np.random.default_rng(0).standard_normal((_PROBES, 12))
     deltas = likeliest + deltas - deltas @ axes[:3].T @ inverse @ axes[:3]
     first, second = (
-        cloud.states(cloud.means[pair[n]] + part @ cloud.axes[pair[n]].T, np.full(_PROBES, time_s))
+        cloud.states(cloud.elements_at(np.full(_PROBES, pair[n]), part), np.full(_PROBES, time_s))
         for n, (cloud, part) in enumerate(zip(clouds, np.hsplit(deltas, 2), strict=True))
     )
     errors = (second - first - mean - deltas @ axes.T)[:, :3]
@@ -115,7 +121,7 @@ def curvature_error(clouds: Clouds, pair: Ints, time_s: float, radius_km: float)
     across = inverse - np.outer(inverse @ motion, inverse @ motion) / (motion @ inverse @ motion + 1e-300)
     exponents = np.einsum("ni,ij,nj->n", mean[:3] + errors / 2, across, errors)
     local = np.abs(np.exp(-np.clip(np.nan_to_num(exponents, nan=50), -50, 50)).mean() - 1)
-    # Squared errors of the eccentricity move the height too. Where that tells, there are several overlaps.
+    # Squared errors of the eccentricity move the height too. Where that matters, there are several overlaps.
     radius = np.linalg.norm(first[0, :3])
     squared_km = radius * sum((cloud.axes[k, 1:3] ** 2).sum() for cloud, k in zip(clouds, pair, strict=True))
     return float(max(local, squared_km**2 * np.trace(inverse)))

@@ -9,18 +9,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mfup_cli.analysis.conjunction.cloud import Clouds
-from mfup_cli.analysis.conjunction.overlap import expand_at_overlap, rough_distance, unblurred
+from mfup_cli.analysis.conjunction.overlap import expand_at_overlap, least_true_distance, rough_distance
 from mfup_cli.analysis.conjunction.sphere import THINNEST
 from mfup_cli.errors import ComputationError
 from mfup_cli.numerics.arrays import Bools, Floats, Ints
 
 BEYOND_SIGMAS = 38.0  # the density there underflows
 # A cell matters while its squared distance in sigmas is within this of the best: e^-18 of its density.
-_MARGIN = 36.0
+_MARGIN_SIGMAS2 = 36.0
 _CELLS_PER_PERIOD = 16  # at least, so that no covariance turns far within a cell
 _CELL_SIGMAS = 4.0  # how far a colliding pair may move within a finished cell
-_BRANCHES = 12
-_PACE_SAFETY = 1.5  # the pace is known only at a cell's ends
+_BRANCHES = 12  # the most parts that a cell is divided into at once
+_RATE_SAFETY = 1.5  # the rate of the distance is known only at a cell's ends
 _MAX_CELLS = 100_000
 
 
@@ -37,7 +37,7 @@ class Cells:
         return Cells(self.pairs[rows], self.starts_s[rows], self.ends_s[rows])
 
     def divided(self, counts: Floats) -> "Cells":
-        """Each cell in at least this many (N,) equal parts."""
+        """Each cell divided into at least this many (N,) equal parts."""
         if counts.sum() > _MAX_CELLS:
             raise ComputationError(
                 "the collision rate cannot be resolved in time: a covariance is too thin for so long an "
@@ -49,9 +49,9 @@ class Cells:
         starts, steps = self.starts_s[parents], ((self.ends_s - self.starts_s) / parts)[parents]
         return Cells(self.pairs[parents], starts + places * steps, starts + (places + 1) * steps)
 
-    def travel(self, pace: Floats) -> Floats:
-        """The sigmas that a pair may move within each cell, from the pace at its ends (2, N)."""
-        return pace.max(axis=0) * (self.ends_s - self.starts_s)
+    def travel(self, rates: Floats) -> Floats:
+        """The sigmas that a pair may move within each cell, from the rates at its ends (2, N)."""
+        return rates.max(axis=0) * (self.ends_s - self.starts_s)
 
     @staticmethod
     def joined(parts: list["Cells"]) -> "Cells":
@@ -74,19 +74,22 @@ def cells_that_matter(
     while len(cells):
         pairs, times_s, ends = _ends(cells)
         overlap = expand_at_overlap(clouds, pairs, times_s, radius_km)
-        distances, travel = overlap.distance(radius_km)[ends], cells.travel(overlap.pace(radius_km)[ends])
-        handicap = _handicap(clouds, cells)
-        best = (distances**2 + handicap).min(initial=best, where=overlap.trusted[ends])
-        bound = _nearest(distances, travel) ** 2 + handicap
-        matters, short = bound < best + _MARGIN, travel <= _CELL_SIGMAS
+        distances, travel = (
+            overlap.distance(radius_km)[ends],
+            cells.travel(overlap.distance_rate(radius_km)[ends]),
+        )
+        penalty = _weight_penalty(clouds, cells)
+        best = (distances**2 + penalty).min(initial=best, where=overlap.converged[ends])
+        bound = _nearest(distances, travel) ** 2 + penalty
+        matters, short = bound < best + _MARGIN_SIGMAS2, travel <= _CELL_SIGMAS
         done, long = matters & short, matters & ~short
         if done.any():
             finished.append(cells[done])
             bounds.append(bound[done])
-            # The search blurs the covariance by the radius. The rate itself may change faster.
-            travels.append(cells.travel(overlap.pace(THINNEST * radius_km)[ends])[done])
+            # The search adds the radius to every sigma. The collision rate itself may change faster.
+            travels.append(cells.travel(overlap.distance_rate(THINNEST * radius_km)[ends])[done])
         cells = cells[long].divided(np.minimum(1.1 * travel[long] / _CELL_SIGMAS, _BRANCHES))
-    keep = np.concatenate(bounds) < best + _MARGIN
+    keep = np.concatenate(bounds) < best + _MARGIN_SIGMAS2
     return Cells.joined(finished)[keep].divided(np.concatenate(travels)[keep] / _CELL_SIGMAS), best
 
 
@@ -94,7 +97,7 @@ def may_touch(clouds: Clouds, window_s: tuple[float, float], radius_km: float, s
     """False if two single Gaussians surely stay this many sigmas apart."""
     whole = Cells(np.zeros((1, 2), dtype=int), np.array(window_s[:1]), np.array(window_s[1:]))
     try:
-        return len(cells_that_matter(clouds, whole, radius_km, sigmas**2 - _MARGIN)[0]) > 0
+        return len(cells_that_matter(clouds, whole, radius_km, sigmas**2 - _MARGIN_SIGMAS2)[0]) > 0
     except ComputationError:
         return True
 
@@ -107,17 +110,18 @@ def _screened(clouds: Clouds, cells: Cells, radius_km: float, best: float) -> Ce
     finished = [cells[:0]]
     while len(cells):
         pairs, times_s, ends = _ends(cells)
-        distances, pace = rough_distance(clouds, pairs, times_s, radius_km)
-        travel = cells.travel(pace[ends])
-        bound = unblurred(_nearest(distances[ends], travel)) ** 2 + _handicap(clouds, cells)
-        matters, short = bound < best + _MARGIN, travel <= _CELL_SIGMAS
+        distances, rates = rough_distance(clouds, pairs, times_s, radius_km)
+        travel = cells.travel(rates[ends])
+        bound = least_true_distance(_nearest(distances[ends], travel)) ** 2 + _weight_penalty(clouds, cells)
+        matters, short = bound < best + _MARGIN_SIGMAS2, travel <= _CELL_SIGMAS
         finished.append(cells[matters & short])
         long = matters & ~short
         cells = cells[long].divided(np.minimum(1.1 * travel[long] / _CELL_SIGMAS, _BRANCHES))
     return Cells.joined(finished)
 
 
-def _handicap(clouds: Clouds, cells: Cells) -> Floats:
+def _weight_penalty(clouds: Clouds, cells: Cells) -> Floats:
+    """(N,): the squared sigmas that would lower a density as much as each pair's weight does."""
     return -2 * np.log(pair_weights(clouds, cells.pairs))
 
 
@@ -139,4 +143,4 @@ def _ends(cells: Cells) -> tuple[Ints, Floats, Ints]:
 
 def _nearest(distances: Floats, travel: Floats) -> Floats:
     """The least distance within cells, from that at their ends (2, N) and how far it can move (N,)."""
-    return np.clip(distances.mean(axis=0) - _PACE_SAFETY * travel / 2, 0, distances.min(axis=0))
+    return np.clip(distances.mean(axis=0) - _RATE_SAFETY * travel / 2, 0, distances.min(axis=0))

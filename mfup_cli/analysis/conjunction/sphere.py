@@ -27,7 +27,7 @@ def probability_inside(mean: Floats, covariance: Floats, radius: float) -> float
         edges = np.arcsin(np.clip(np.array([middle - reach, middle + reach]) / radii[:, None], -1, 1))
         rows, angles, steps = panel_nodes(edges[:, 0], edges[:, 1], 128)
         offsets, radii = radii[rows] * np.sin(angles), radii[rows] * np.cos(angles)
-        weights = weights[rows] * steps * radii * _normal((offsets - middle) / sigma) / sigma
+        weights = weights[rows] * steps * radii * normal_density((offsets - middle) / sigma) / sigma
     chords = ndtr((radii - centre[-1]) / sigmas[-1]) - ndtr((-radii - centre[-1]) / sigmas[-1])
     return min(float(weights @ chords), 1.0)
 
@@ -37,22 +37,29 @@ def entry_rates(means: Floats, axes: Floats, radius: float) -> Floats:
 
     Each relative state is Gaussian, with a mean (N, 6) and axes (N, 6, d).
     """
-    means, axes = means / radius, axes / radius
-    sigmas, frames = _principal(axes[:, :3] @ axes[:, :3].swapaxes(1, 2), THINNEST)
-    turn = frames.swapaxes(1, 2)
-    centres, velocities = (np.einsum("nij,nj->ni", turn, part) for part in (means[:, :3], means[:, 3:]))
-    position, velocity = turn @ axes[:, :3], turn @ axes[:, 3:]
-    # Given the position r, the velocity has the mean `flow + shear · r` and the covariance `scatter`.
-    shear = velocity @ position.swapaxes(1, 2) / sigmas[:, None] ** 2
-    flow = velocities - np.einsum("nij,nj->ni", shear, centres)
-    rest = velocity - shear @ position
-    scatter = rest @ rest.swapaxes(1, 2)
-
     rates = np.zeros(len(means))
     for start in range(0, len(means), _ROWS_AT_ONCE):
-        rows = slice(start, start + _ROWS_AT_ONCE)
-        rates[rows] = _inflow(centres[rows], sigmas[rows], flow[rows], shear[rows], scatter[rows])
+        part = slice(start, start + _ROWS_AT_ONCE)
+        rows, _, _, inflows = _inflow(means[part] / radius, axes[part] / radius)
+        rates[part] = np.bincount(rows, inflows.sum(axis=1), len(rates[part]))
     return rates
+
+
+def entry_directions(
+    means: Floats, axes: Floats, radius: float, wanted: Ints, generator: np.random.Generator
+) -> Floats:
+    """(M, 3): a unit normal for each wanted row (M,) of `entry_rates`, drawn in proportion to the inflow."""
+    directions = np.zeros((len(wanted), 3))
+    for start in range(0, len(means), _ROWS_AT_ONCE):
+        part = slice(start, start + _ROWS_AT_ONCE)
+        rows, frames, normals, inflows = _inflow(means[part] / radius, axes[part] / radius)
+        for row, frame in enumerate(frames):
+            arcs, places = rows == row, wanted == start + row
+            so_far = np.cumsum(inflows[arcs])
+            nodes = np.searchsorted(so_far, generator.random(places.sum()) * so_far[-1])
+            points = np.stack(np.broadcast_arrays(*(normal[arcs] for normal in normals)), axis=2)
+            directions[places] = points.reshape(-1, 3)[nodes] @ frame.T
+    return directions
 
 
 def panel_nodes(starts: Floats, ends: Floats, order: int) -> tuple[Ints, Floats, Floats]:
@@ -63,8 +70,22 @@ def panel_nodes(starts: Floats, ends: Floats, order: int) -> tuple[Ints, Floats,
     return np.repeat(np.arange(len(starts)), order), places.ravel(), (half * weights).ravel()
 
 
-def _inflow(centres: Floats, sigmas: Floats, flow: Floats, shear: Floats, scatter: Floats) -> Floats:
-    """`entry_rates` on the unit sphere, in principal axes."""
+def _inflow(means: Floats, axes: Floats) -> tuple[Ints, Floats, tuple[Floats, Floats, Floats], Floats]:
+    """The terms of `entry_rates` on the unit sphere, at nodes that lie on A arcs.
+
+    Returns each arc's row (A,), each row's principal axes (N, 3, 3), and for each node (A, order) the three
+    components of its normal in those axes and the probability per second that enters there.
+    """
+    sigmas, frames = _principal(axes[:, :3] @ axes[:, :3].swapaxes(1, 2), THINNEST)
+    turn = frames.swapaxes(1, 2)
+    centres, velocities = (np.einsum("nij,nj->ni", turn, part) for part in (means[:, :3], means[:, 3:]))
+    position, velocity = turn @ axes[:, :3], turn @ axes[:, 3:]
+    # Given the position r, the velocity has the mean `flow + shear · r` and the covariance `scatter`.
+    shear = velocity @ position.swapaxes(1, 2) / sigmas[:, None] ** 2
+    flow = velocities - np.einsum("nij,nj->ni", shear, centres)
+    rest = velocity - shear @ position
+    scatter = rest @ rest.swapaxes(1, 2)
+
     typical = flow + np.einsum("nij,nj->ni", shear, np.clip(centres, -1, 1))
     speeds = np.linalg.norm(typical, axis=1) + 1e-100
     roughness = 1 / sigmas[:, 0] + 10 * np.linalg.norm(shear, axis=(1, 2)) / speeds
@@ -83,9 +104,14 @@ def _inflow(centres: Floats, sigmas: Floats, flow: Floats, shear: Floats, scatte
     spread = np.sqrt(np.abs(quadratic(scatter))) + 1e-100
     ratio = np.clip(inwards / spread, -30, 30)
     # The mean of the inward speed's positive part.
-    entering = np.maximum(inwards * ndtr(ratio) + spread * _normal(ratio), 0)
-    arcs = (areas * np.exp(-0.5 * np.minimum(squares, 1400)) * entering).sum(axis=1)
-    return np.bincount(rows, arcs, len(centres)) / ((2 * np.pi) ** 1.5 * sigmas.prod(axis=1))
+    entering = np.maximum(inwards * ndtr(ratio) + spread * normal_density(ratio), 0)
+    scales = (2 * np.pi) ** 1.5 * sigmas.prod(axis=1)
+    return (
+        rows,
+        frames,
+        normals,
+        areas * np.exp(-0.5 * np.minimum(squares, 1400)) * entering / scales[rows, None],
+    )
 
 
 def _sphere_nodes(
@@ -131,7 +157,7 @@ def _principal(covariance: Floats, thinnest: float) -> tuple[Floats, Floats]:
     return np.sqrt(np.maximum(variances, thinnest**2)), frame
 
 
-def _normal(x: Floats) -> Floats:
+def normal_density(x: Floats) -> Floats:
     return np.exp(-0.5 * x * x) / np.sqrt(2 * np.pi)
 
 

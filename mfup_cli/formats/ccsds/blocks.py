@@ -87,9 +87,7 @@ def covariance(message: Message, axes: Sequence[str], length: str) -> Floats | N
     missing = [key for _, _, key, _ in cells if key not in message]
     if len(missing) == len(cells):
         return None
-    if missing == [key for row, _, key, _ in cells if row >= 3]:
-        message.warn(cells[0][2], "the covariance is of position only, so the velocity is taken as exact")
-    elif missing:
+    if missing and missing != [key for row, _, key, _ in cells if row >= 3]:
         raise message.error(
             missing[0],
             f"the covariance lacks {len(missing)} of its terms; give all 21, or the 6 of position",
