@@ -27,6 +27,8 @@ from mfup_cli.scenario.keys import located
 from mfup_cli.scenario.schema import SpaceWeatherKeys
 from mfup_cli.scenario.source import Source
 
+_MOST_LASTING_F107 = 280  # reached in November 1957
+
 
 def resolve_weather(
     keys: SpaceWeatherKeys | None,
@@ -45,6 +47,11 @@ def resolve_weather(
         if keys.f107 is None or keys.ap is None:
             missing = "ap" if keys.ap is None else "f107"
             raise InputError(f"space_weather.{missing}: missing; give both, as in {{f107: 150, ap: 15}}")
+        if keys.f107 > _MOST_LASTING_F107:
+            warnings.append(
+                f"space_weather.f107: no 81-day mean has exceeded {_MOST_LASTING_F107}, and NRLMSISE-00 "
+                "is not to be trusted above that; for a strong solar maximum, give 250"
+            )
         return SpaceWeather(constant=(keys.f107, keys.ap))
     span = (utc_mjd(epoch, min(first_s, last_s)), utc_mjd(epoch, max(first_s, last_s)))
     if keys.indices is not None:

@@ -70,14 +70,16 @@ def parse_celestrak(text: str, name: str) -> DailyIndices:
 def _unzipped(path: Path, name: str) -> str | None:
     """None unless this is a file that starts as gzip's do."""
     try:
-        if not path.is_file():
+        if not path.is_file():  # a pipe can be read only once
             return None
-        with gzip.open(path) as file:
-            data = file.read(MAX_TABLE_BYTES + 1)
-    except (EOFError, zlib.error):
+        with path.open("rb") as file:
+            if not file.peek(2).startswith(b"\x1f\x8b"):
+                return None
+            data = gzip.GzipFile(fileobj=file).read(MAX_TABLE_BYTES + 1)
+    except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError(f"{name}: this compressed file is damaged or cut short; {FETCH_AGAIN}") from None
     except OSError:
-        return None
+        return None  # reading it as text explains why
     if len(data) > MAX_TABLE_BYTES:
         raise InputError(f"{name}: unpacks to over the limit of {MAX_TABLE_BYTES / 1e6:g} MB; {FETCH_AGAIN}")
     return plain_text(data.decode("utf-8-sig", errors="replace"))

@@ -3,7 +3,7 @@
 import tempfile
 import urllib.request
 from concurrent.futures import Future
-from http.client import HTTPException
+from http.client import HTTPException, InvalidURL
 from pathlib import Path
 from threading import Thread
 from urllib.error import HTTPError
@@ -49,13 +49,13 @@ def _downloaded(url: str) -> DailyIndices:
         raise InputError(f"{name}: give an address that starts with https:// or http://, or a file's name")
     try:
         data = _within_the_time_limit(url)
+    except (ValueError, InvalidURL):
+        raise InputError(f"{name}: this is not a valid address; check its spelling") from None
     except (OSError, HTTPException) as error:
         raise ComputationError(
             f"{name}: cannot be downloaded ({printable(_cause(error))}); try again, or fetch the file "
             "yourself and name it after --update. The installed table is unchanged"
         ) from None
-    except ValueError:
-        raise InputError(f"{name}: this is not a valid address; check its spelling") from None
     if len(data) > MAX_TABLE_BYTES:
         raise InputError(f"{name}: over the limit of {MAX_TABLE_BYTES / 1e6:g} MB; check the address")
     with tempfile.TemporaryDirectory() as folder:
