@@ -5,7 +5,11 @@ from collections.abc import Callable
 from functools import partial
 
 import mfup_cli as mfup
-from mfup_cli.propagation.run import Run
+from mfup_cli.mixture.kernels import Kernels
+from mfup_cli.propagation.clock import Clock
+from mfup_cli.propagation.numerical import numerical_model
+from mfup_cli.propagation.stages.models import Model, base_model, expand
+from mfup_cli.results.initial import InitialGaussian
 from paper.cases import scenario_of
 from paper.output import Output
 
@@ -40,13 +44,25 @@ def _kernel_ms(regime: str) -> list[float]:
     """Each stage's time for a batch of the final kernels, over their number."""
     scenario = scenario_of(regime)
     kernels, span_s = mfup.propagate(scenario).initial, scenario.duration_s
-    run, baseline = Run(scenario, 1, None), Run(scenario_of(regime, changes=_BASELINE), 1, None)
-    few = kernels[:_BASELINE_KERNELS]
-    baseline.expand(baseline.base_model(), few, run.elements, 60.0)  # compiles
+    start, elements = InitialGaussian.of(scenario), scenario.elements
+    sgp4, baseline = base_model(scenario, 1), base_model(scenario_of(regime, changes=_BASELINE), 1)
+    few, starts = kernels[:_BASELINE_KERNELS], start.with_coefficients(kernels.means)
+
+    def polynomials(model: Model, kernels: Kernels, time_s: float) -> None:
+        expand(
+            lambda points: model.flow(start.with_coefficients(points), time_s),
+            kernels,
+            2,
+            elements,
+            1,
+            Clock(),
+        )
+
+    polynomials(baseline, few, 60.0)  # compiles
     stages = (
-        (partial(run.expand, run.base_model(), kernels, run.elements, span_s), len(kernels)),
-        (partial(run.fly, kernels.means), len(kernels)),
-        (partial(baseline.expand, baseline.base_model(), few, run.elements, span_s), len(few)),
+        (partial(polynomials, sgp4, kernels, span_s), len(kernels)),
+        (partial(numerical_model(scenario, [span_s]).fly, starts, 1), len(kernels)),
+        (partial(polynomials, baseline, few, span_s), len(few)),
     )
     return [1000 * _seconds(work) / count for work, count in stages]
 

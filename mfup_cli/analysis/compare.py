@@ -1,6 +1,7 @@
 """A result against Monte Carlo samples, or against another result."""
 
-from dataclasses import asdict, dataclass, field
+import math
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from mfup_cli.mixture.density import log_overlap
 from mfup_cli.mixture.gaussians import parts_in
 from mfup_cli.numerics.arrays import Floats, Ints
 from mfup_cli.numerics.parallel import in_pieces
-from mfup_cli.results.divergence import NoDensity, density_note, exact_log_density, joint_points
+from mfup_cli.results.divergence import Flown, NoDensity, density_note, exact_log_density, joint_points
 from mfup_cli.results.initial import InitialGaussian
 from mfup_cli.results.result import Result
 from mfup_cli.results.samples import Samples
@@ -87,7 +88,9 @@ def compare_with_samples(result: Result, samples: Samples, workers: int | None =
 
 def _piece(result: Result, samples: Samples, rows: Ints) -> _Piece:
     initial, finals = samples.initial_states[rows], samples.states[rows]
-    mapped, points = result.mapped(initial), joint_points(result, initial, finals)
+    folded = samples.folded[rows] if samples.folded is not None and result.folding else None
+    flown = Flown(np.ones(len(rows)), initial, finals, samples.log_volumes[rows], folded)
+    mapped, points = result.mapped(initial, folded), joint_points(result, flown)
     squares = np.r_[
         np.sum((result.elements.on_branch(points[:, :6], mapped[:, 5]) - mapped) ** 2, axis=0),
         np.sum((result.elements.to_cartesian(mapped) - finals)[:, :3] ** 2),
@@ -95,10 +98,10 @@ def _piece(result: Result, samples: Samples, rows: Ints) -> _Piece:
     piece = _Piece(squares, int(result.strays(initial).sum()), np.zeros(0), np.zeros(0))
     if samples.seed is None:
         return piece._replace(no_density="the states were given, not drawn, so densities say nothing")
-    if result.gaussian.variables:
+    if result.initial.variables:
         piece = piece._replace(log_densities=result.logpdf(points[:, :6]))
     try:
-        exact = exact_log_density(result, initial, finals, samples.log_volumes[rows])
+        exact = exact_log_density(result, flown)
     except NoDensity as reason:
         return piece._replace(no_density=str(reason))
     joint = result.over_branches(result.joint, points) if points.shape[1] > 6 else piece.log_densities
@@ -112,7 +115,7 @@ def compare_mixtures(result: Result, reference: Result) -> MixtureComparison:
             "their densities differ in kind: propagate both in one element set"
         )
     warnings = differences(result.scenario, reference.scenario, same_start=True)
-    if not result.gaussian.variables:
+    if not result.initial.variables:
         raise InputError("the initial state is certain, so there are no densities to compare")
     # Both means lie in [0, 2π), and may do so at its two ends.
     turn = result.elements.on_branch(result.mean[None], reference.mean[5])[0] - result.mean
@@ -137,12 +140,18 @@ def differences(mine: Scenario, theirs: Scenario, same_start: bool) -> list[str]
         raise InputError(
             "their initial distributions differ: compute both with the same state and uncertainty"
         )
-    forces, other_forces = asdict(mine.forces), asdict(theirs.forces)
-    if changed := [
-        name for name in forces if not np.isclose(forces[name], other_forces[name], rtol=1e-12, atol=0)
-    ]:
+    if same_start and mine.has_errors_along_the_way != theirs.has_errors_along_the_way:
+        raise InputError("only one of them has noise or burn errors: compute both from one scenario")
+    forces, other_forces = (
+        vars(s.forces) | {"noise": s.noise, "manoeuvres": s.burns} for s in (mine, theirs)
+    )
+    if changed := [name for name in forces if not _same(forces[name], other_forces[name])]:
         return [f"their forces differ ({', '.join(changed)}), so the figures hold that difference too"]
     return []
+
+
+def _same(a: object, b: object) -> bool:
+    return math.isclose(a, b, rel_tol=1e-12) if isinstance(a, float) and isinstance(b, float) else a == b
 
 
 def _same_gaussian(a: InitialGaussian, b: InitialGaussian) -> bool:

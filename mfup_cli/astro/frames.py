@@ -33,11 +33,22 @@ def local_to_gcrf(frame: str, state_gcrf: Floats) -> Floats:
     """(6, 6), for differences from the state (6,). Position and velocity turn alike, as in CCSDS messages."""
     if frame not in LOCAL_FRAMES:
         raise InputError(f"frame {frame!r} is not supported: use one of {', '.join(LOCAL_FRAMES)}")
-    position, velocity = state_gcrf[:3], state_gcrf[3:]
+    return _state_matrix(local_axes(frame, state_gcrf), np.zeros((3, 3)))
+
+
+def local_axes(frame: str, states_gcrf: Floats) -> Floats:
+    """The axes of `rtn` or `tnw` as columns (…, 3, 3) in GCRF, for states (…, 6)."""
+    position, velocity = states_gcrf[..., :3], states_gcrf[..., 3:6]
     first = position if frame == "rtn" else velocity
     normal = np.cross(position, velocity)
-    axes = np.column_stack([first, np.cross(normal, first), normal])
-    return _state_matrix(axes / np.linalg.norm(axes, axis=0), np.zeros((3, 3)))
+    axes = np.stack([first, np.cross(normal, first), normal], axis=-1)
+    return axes / np.linalg.norm(axes, axis=-2, keepdims=True)
+
+
+def sigmas_rtn(state_gcrf: Floats, covariance_gcrf: Floats) -> Floats:
+    """The sigmas (6,) of a covariance (6, 6) along the radial, along-track and cross-track axes of a state."""
+    axes = local_to_gcrf("rtn", state_gcrf)
+    return np.sqrt(np.maximum(np.diag(axes.T @ covariance_gcrf @ axes), 0.0))
 
 
 def _state_matrix(rotation: Floats, rate: Floats) -> Floats:

@@ -21,8 +21,6 @@ from mfup_cli.results.storage import save_samples
 from mfup_cli.scenario.model import Scenario
 from mfup_cli.version import __version__
 
-_ARRAYS = ("initial_states", "states", "log_volumes")
-
 
 @dataclass(frozen=True, eq=False)
 class SamplingRun:
@@ -98,18 +96,16 @@ class _KeptChunks:
     def read(self, index: int) -> Samples | None:
         # Its ZIP checksums expose a file that a kill has cut short.
         with (
-            suppress(OSError, EOFError, ValueError, KeyError, BadZipFile),
+            suppress(OSError, EOFError, ValueError, TypeError, BadZipFile),
             self._path(index).open("rb") as file,
         ):
-            arrays = np.load(file)
-            initial, states, log_volumes = (arrays[name] for name in _ARRAYS)
-            return Samples(self._run.scenario, initial, states, log_volumes, self._run.seed)
+            return Samples(self._run.scenario, seed=self._run.seed, **np.load(file))
         return None
 
     def write(self, index: int, chunk: Samples) -> None:
         with suppress(OSError):  # a full disk will stop the output itself, with its own message
             self._folder.mkdir(exist_ok=True)
-            np.savez(self._path(index), **{name: getattr(chunk, name) for name in _ARRAYS})
+            np.savez(self._path(index), **chunk.arrays)  # type: ignore[arg-type]
 
     def remove(self) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mfup_cli.astro.frames import local_to_gcrf
+from mfup_cli.astro.frames import sigmas_rtn
 from mfup_cli.commands.terminal import GLUE, fact, print_json, say, table, warn
 from mfup_cli.formats.phrases import counted, figure
 from mfup_cli.numerics.arrays import Floats
@@ -122,7 +122,7 @@ def _print_moments(mean: Floats, covariance: Floats | None) -> None:
         ["  velocity, km/s", *(f"{value:z.6f}" for value in mean[3:])],
     ]
     if covariance is not None:
-        sigmas = _sigmas_rtn(mean, covariance)
+        sigmas = sigmas_rtn(mean, covariance)
         rows += [
             ["Spread, 1 sigma", *(f"{axis:>12}" for axis in ("radial", "along-track", "cross-track"))],
             ["  position, km", *(figure(sigma, 4) for sigma in sigmas[:3])],
@@ -142,19 +142,13 @@ def _print_history(result: Result) -> None:
     ]
     for step in (results[place] for place in shown):
         errors = (step.accuracy.position_rmse_m, step.accuracy.divergence, step.accuracy.gaussian_divergence)
-        sigmas_km = _sigmas_rtn(*step.cartesian_moments())[:3]
+        sigmas_km = sigmas_rtn(*step.cartesian_moments())[:3]
         cells = [*map(figure, sigmas_km), *(figure(error and round(error, 4), 2) for error in errors)]
         rows.append([_elapsed(step.time_s), f"{len(step.weights):,}", *cells])
     table(rows)
     if len(shown) < len(results):
         say(f"({len(shown)} of the {len(results):,} times in the file)")
     say()
-
-
-def _sigmas_rtn(mean: Floats, covariance: Floats) -> Floats:
-    """(6,) along the axes of the mean state."""
-    axes = local_to_gcrf("rtn", mean)
-    return np.sqrt(np.maximum(np.diag(axes.T @ covariance @ axes), 0.0))
 
 
 def _elapsed(time_s: float) -> str:

@@ -16,7 +16,7 @@ from mfup_cli.formats.atomic import written_whole
 from mfup_cli.formats.text import printable
 from mfup_cli.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest that this version of mfup reads
 
 _ROWS_A_BLOCK = 4096
 _LAYOUT = ("v110", "v110")  # the oldest in which all of the structure carries checksums
@@ -27,9 +27,9 @@ _SEARCHED_BYTES = 16_000_000
 # HDF5 cannot recover from a failed write, and may crash. So it writes only to memory or to reserved space.
 
 
-def file_bytes(kind: str, fill: Callable[[h5py.File], None]) -> bytes:
+def file_bytes(kind: str, version: int, fill: Callable[[h5py.File], None]) -> bytes:
     with h5py.File(stream := BytesIO(), "w", libver=_LAYOUT) as file:
-        file.attrs.update(format="mfup", format_version=FORMAT_VERSION, kind=kind, mfup_version=__version__)
+        file.attrs.update(format="mfup", format_version=version, kind=kind, mfup_version=__version__)
         fill(file)
     return stream.getvalue()
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfup_cli.mixture.kernels import Kernels, left_inverse
+from mfup_cli.mixture.kernels import Kernels, left_inverse, row_space
 from mfup_cli.mixture.library import even_library, even_sigma
 from mfup_cli.mixture.splitting import Verdict
 from mfup_cli.numerics.arrays import Floats, Ints
@@ -20,23 +20,23 @@ from mfup_cli.numerics.taylor import Taylor
 # The splits on offer, as pairs of kernels about the middle one; 0 is no split.
 _PAIRS = np.r_[0, np.unique(np.geomspace(4, 250_000, 240).astype(int))]
 _SIGMAS = np.r_[1.0, even_sigma(_PAIRS[1:])]
-# A further split multiplies the kernels by 9 or more, so it waits until the budget is well overspent.
-_RELUCTANCE, _LATER_WIDTH = 4.0, 2.0
+# A further split multiplies the kernels by 9 or more. So it waits until the divergence's budget is overspent by
+# the first factor, or the limit on width by the second.
+_LATER_OVERSPENDING, _LATER_WIDTH = 4.0, 2.0
 
 
 @dataclass(eq=False)
 class BendingRule:
-    """One use only: it keeps count of what the kernels that it has passed have spent.
+    """A rule for kernels that descend from the standard normal distribution.
 
-    Every kernel descends from one Gaussian, whose variables `to_root` (d, n) recovers.
+    It serves one use only, since it keeps count of what the kernels that it has passed have spent.
     """
 
-    to_root: Floats
     output_scales: Floats
     divergence: float  # left to spend, in nats
     caution: float  # at most 1: the share of that which a split is sized to spend
     widest: float  # the largest spread that a kernel may have, in the units `output_scales`
-    room: int  # for kernels
+    kernels_left: int
 
     def __call__(self, kernels: Kernels, expansion: Taylor) -> Verdict:
         sound = np.isfinite(expansion.coefficients).all(axis=(1, 2))
@@ -50,27 +50,34 @@ class BendingRule:
             for count in np.unique(pairs[pairs > 0]):
                 chosen = pairs == count
                 children.append(kernels[rows[chosen]].split(directions[chosen], even_library(int(count))))
-        self.room -= int(np.sum(stops != ""))
+        self.kernels_left -= int(np.sum(stops != ""))
         return Verdict(stops, Kernels.concatenate(children))
 
     def _plan(self, kernels: Kernels, expansion: Taylor, present: int) -> tuple[Ints, Floats, Ints]:
         """For each kernel the pairs to split into and the direction, and which got less than they need."""
-        shrink = self.to_root @ kernels.axes
-        pull_back = shrink @ left_inverse(expansion.jacobian, self.output_scales)
-        bending = np.einsum("kan,knij->kaij", pull_back, expansion.hessian, optimize=True)
-        slopes = expansion.jacobian / self.output_scales[:, None]
+        shrink, jacobian, hessian, basis = kernels.axes, expansion.jacobian, expansion.hessian, None
+        if kernels.variables > jacobian.shape[1]:
+            # The outputs' density sees only as many directions as there are outputs. The others average out.
+            basis = row_space(jacobian)
+            shrink = row_space(jacobian @ np.linalg.inv(shrink)).transpose(0, 2, 1) @ shrink @ basis
+            jacobian, hessian = jacobian @ basis, basis.transpose(0, 2, 1)[:, None] @ hessian @ basis[:, None]
+        pull_back = shrink @ left_inverse(jacobian, self.output_scales)
+        bending = (pull_back @ hessian.reshape(*hessian.shape[:2], -1)).reshape(-1, *[jacobian.shape[2]] * 3)
+        slopes = jacobian / self.output_scales[:, None]
         goals = self._share_out(kernels, _cost(bending, shrink))
-        # A kernel far out in the tails weighs little in a mean square error, and may be wider.
-        lightness = kernels.weights.max() / kernels.weights
-        widest = self.widest * np.where(kernels.splits > 0, _LATER_WIDTH, 1.0) * lightness ** (1 / 8)
+        # A kernel's square error goes as its weight times its width to the sixth power, and their number as one
+        # over the width. The least error for a given number has widths as weight^(-1/7); 1/8 stays short of that.
+        tail_widening = (kernels.weights.max() / kernels.weights) ** (1 / 8)
+        widest = self.widest * np.where(kernels.splits > 0, _LATER_WIDTH, 1.0) * tail_widening
 
         wanted = np.flatnonzero(np.isfinite(goals) | (np.linalg.norm(slopes, axis=(1, 2)) > widest))
         pairs, directions = np.zeros(len(kernels), dtype=int), np.zeros((len(kernels), kernels.variables))
         if not len(wanted):
             return pairs, directions, wanted
         needs = _needs(bending[wanted], slopes[wanted], goals[wanted], widest[wanted], self.caution)
-        directions[wanted] = needs[0].direction
-        pairs[wanted], eased = _fitted_into(self.room - present, needs)
+        best = needs[0].direction
+        directions[wanted] = best if basis is None else np.einsum("kij,kj->ki", basis[wanted], best)
+        pairs[wanted], eased = _fitted_into(self.kernels_left - present, needs)
         return pairs, directions, wanted if eased else wanted[:0]
 
     def _share_out(self, kernels: Kernels, costs: Floats) -> Floats:
@@ -80,7 +87,7 @@ class BendingRule:
         """
         spent = kernels.weights * np.log1p(costs)
         bent = np.zeros(len(kernels), dtype=bool)
-        if spent.sum() > self.divergence * (_RELUCTANCE if kernels.splits.any() else 1.0):
+        if spent.sum() > self.divergence * (_LATER_OVERSPENDING if kernels.splits.any() else 1.0):
             order = np.argsort(spent)
             bent[order[np.cumsum(spent[order]) > self.divergence / 2]] = True
         self.divergence = max(self.divergence - spent[~bent].sum(), self.divergence / 2)
@@ -111,7 +118,10 @@ class _Need(NamedTuple):
 
 
 def _cost(bending: Floats, shrink: Floats) -> Floats:
-    """(K,): the divergence that kernels with this bending (K, d, d, d) would leave, to leading order."""
+    """(K,): the divergence that kernels with this bending (K, d, d, d) would leave, to leading order.
+
+    Third cumulants κ cost Σκ² / 12 nats (Edgeworth's expansion).
+    """
     whole = shrink[:, None] @ bending @ shrink.transpose(0, 2, 1)[:, None]
     skewness = whole + whole.transpose(0, 2, 1, 3) + whole.transpose(0, 3, 2, 1)
     blur = (_squared(bending) - _squared(whole)) / 2
@@ -122,7 +132,7 @@ def _needs(bending: Floats, slopes: Floats, goals: Floats, widest: Floats, cauti
     """The split to make now, and then those that are likely to follow it, for which room must be kept."""
     needs = []
     for step in range(min(3, bending.shape[1])):
-        limits = (goals * _RELUCTANCE, widest * _LATER_WIDTH) if step else (goals * caution, widest)
+        limits = (goals * _LATER_OVERSPENDING, widest * _LATER_WIDTH) if step else (goals * caution, widest)
         most_bent = _leading(np.einsum("kaij,kail->kjl", bending, bending, optimize=True))
         longest = _leading(slopes.transpose(0, 2, 1) @ slopes)
         for_bending = _need(bending, slopes, most_bent, *limits).pairs()

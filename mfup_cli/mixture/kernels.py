@@ -30,6 +30,11 @@ class Kernels:
         return Kernels(weights, means, axes, np.zeros(len(weights), dtype=int), np.arange(len(weights)))
 
     @staticmethod
+    def standard(variables: int) -> "Kernels":
+        """The standard normal distribution, as one kernel."""
+        return Kernels.starting(np.ones(1), np.zeros((1, variables)), np.eye(variables)[None])
+
+    @staticmethod
     def concatenate(parts: Sequence["Kernels"]) -> "Kernels":
         return Kernels(
             *(np.concatenate([getattr(p, field.name) for p in parts]) for field in fields(Kernels))
@@ -86,6 +91,33 @@ def left_inverse(axes: Floats, scales: Floats) -> Floats:
     orthonormal, triangle = np.linalg.qr(axes / scales[:, None])
     triangle += 1e-150 * np.eye(triangle.shape[-1])  # a map that loses a direction must not stop a batch
     return np.linalg.solve(triangle, np.swapaxes(orthonormal, -1, -2)) / scales
+
+
+def pseudo_inverse(slopes: Floats, scales: Floats) -> Floats:
+    """The inverse (…, d, n) of slopes (…, n, d) of full rank. Where d > n, it gives the shortest solution."""
+    rows, columns = slopes.shape[-2:]
+    if columns <= rows:
+        return left_inverse(slopes, scales)
+    return np.swapaxes(left_inverse(np.swapaxes(slopes, -1, -2), np.ones(columns)), -1, -2)
+
+
+def row_space(slopes: Floats) -> Floats:
+    """An orthonormal basis (…, d, n) of the directions that slopes (…, n, d) with d >= n respond to."""
+    return np.linalg.qr(np.swapaxes(slopes, -1, -2))[0]
+
+
+def triangular_root(covariance: Floats, least_variances: Floats) -> tuple[Floats, list[int]]:
+    """Cholesky's root (n, d), and the rows that lead its columns. Unlike principal axes, it changes smoothly.
+
+    A row leads no column if the earlier rows leave it no more than its entry of `least_variances` (n,).
+    """
+    rest, root, pivots = covariance.copy(), np.zeros_like(covariance), []
+    for row in range(len(rest)):
+        if rest[row, row] > least_variances[row]:
+            root[row:, row] = rest[row:, row] / np.sqrt(rest[row, row])
+            rest -= np.outer(root[:, row], root[:, row])
+            pivots.append(row)
+    return root[:, pivots], pivots
 
 
 def principal_axes(covariance: Floats, scales: Floats) -> Floats:

@@ -54,7 +54,8 @@ def _flown(samples: Samples, result: Result | None, projection: Projection) -> F
     alive, branch_rad = ~samples.reentered, None
     if result and not result.elements.is_cartesian and any(c.is_longitude for c in projection.pair):
         # The mixture may be several turns long, and only a sample's start tells which turn it is on.
-        branch_rad = result.mapped(samples.initial_states[alive])[:, 5]
+        folded = None if samples.folded is None else samples.folded[alive]
+        branch_rad = result.mapped(samples.initial_states[alive], folded)[:, 5]
     return _finite(projection(samples.states[alive], branch_rad))
 
 

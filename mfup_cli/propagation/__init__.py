@@ -1,1 +1,1 @@
-"""The stages of `propagate`: fit, split, assemble and check."""
+"""From a scenario to its distribution: the two methods, and Monte Carlo."""

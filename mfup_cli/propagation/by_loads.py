@@ -1,88 +1,113 @@
-"""Splitting by the paper's rule: on an analytical model at the end, or on the numerical one along the way."""
+"""The paper's method (Fossà et al.): split while the nonlinearity index is too high, then correct each centre."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from mfup_cli.astro.elements import ElementSet
 from mfup_cli.dynamics.numerical.expansion import TaylorIntegrator
-from mfup_cli.mixture.kernels import Kernels, left_inverse
-from mfup_cli.mixture.loads import LoadsRule
-from mfup_cli.mixture.splitting import Rule, Split, split_until_done
-from mfup_cli.numerics.tape import composed
-from mfup_cli.numerics.taylor import Taylor
-from mfup_cli.propagation.run import Model, Run
+from mfup_cli.mixture.kernels import Kernels
+from mfup_cli.mixture.splitting import Split, split_until_done
+from mfup_cli.numerics.arrays import Floats
+from mfup_cli.propagation.clock import Clock
+from mfup_cli.propagation.inputs.random_inputs import Response
+from mfup_cli.propagation.inputs.variables import Variables, variables_at
+from mfup_cli.propagation.stages.assemble import assemble
+from mfup_cli.propagation.stages.centres import moves_centres, recentred
+from mfup_cli.propagation.stages.check import accuracy_of
+from mfup_cli.propagation.stages.fitting import fit_correction
+from mfup_cli.propagation.stages.goals import goals_at
+from mfup_cli.propagation.stages.loads_splitting import loads_rule, nonlinearity_index, split_along_the_way
+from mfup_cli.propagation.stages.models import Flow, Model, expand
+from mfup_cli.propagation.stages.trajectories import Trajectories
+from mfup_cli.propagation.stages.verdict import loads_complaint, require_room
+from mfup_cli.results.result import Result
 
 
-def loads_rule(run: Run, inputs: ElementSet, outputs: ElementSet) -> LoadsRule:
-    """The scenario's rule. Without a `loads` block it serves only to take the index."""
-    scales, loads = (run.scales(inputs), run.scales(outputs)[:6]), run.scenario.loads
-    if loads is None:
-        return LoadsRule(*scales, eps_nu=np.inf)
-    return LoadsRule(*scales, loads.eps_nu, loads.alpha_min, loads.n_max, loads.confidence, loads.library)
+def by_loads(
+    response: Response, model: Model, trajectories: Trajectories, workers: int | None, clock: Clock
+) -> list[tuple[Result, str | None]]:
+    """The result at each output time, and why it has not converged, if it has not."""
+    scenario, start = response.inputs.scenario, response.inputs.start
+    assert scenario.loads is not None
+    order, times = scenario.taylor_order, range(len(scenario.output_times_s))
+    polynomials_of = partial(expand, elements=scenario.elements, workers=workers, clock=clock)
+    with clock.stage("setup"):
+        own = scenario.elements if order > 1 else start.elements
+        root, variables = start.kernels_in(own), [variables_at(response, t) for t in times]
+
+    flows = [_flow_from(own, model, at_t) for at_t in variables]
+    if scenario.correction == "fitted":
+        with clock.stage("fit"):
+            flows = list(_fitted_flows(own, model, variables, trajectories))[::-1]
+
+    with clock.stage("splitting"):
+        if isinstance(model, TaylorIntegrator):
+            splits, held_bytes = [], 0
+            for split in split_along_the_way(start, model, root, own, clock):
+                held_bytes += require_room(split, len(times) - len(splits), held_bytes)
+                splits.append(split)
+        else:
+            # Every output time gets the kernels of the last, so that one numerical pass corrects them all.
+            rule = loads_rule(scenario, own, scenario.elements)
+            last = split_until_done(root, partial(polynomials_of, flows[-1], order=order), rule)
+            require_room(last, len(times))
+            splits = [
+                last._replace(polynomials=polynomials_of(flow, last.kernels, order)) for flow in flows[:-1]
+            ]
+            splits.append(last)
+        indices = [nonlinearity_index(scenario, root, own, polynomials_of(flow, root, 2)) for flow in flows]
+
+    outcomes = []
+    centres_gcrf = _centres(own, splits, variables, trajectories)
+    for t, split in enumerate(splits):
+        with clock.stage("check"):
+            flown = trajectories.for_check(variables[t], t)
+        with clock.stage("correction"):
+            reentered = None
+            if moves_centres(scenario) or trajectories.saw_reentry:
+                centres = next(centres_gcrf)
+                reentered = np.isnan(centres[:, 0])
+                if moves_centres(scenario):
+                    split = recentred(scenario, model, split, centres, variables[t].time_s)
+            result = assemble(variables[t], model, split, own, reentered=reentered)
+        with clock.stage("check"):
+            report = replace(result.report, nu_single=indices[t])
+            result = replace(result, accuracy=accuracy_of(result, flown), report=report)
+        outcomes.append((result, loads_complaint(result, scenario.loads)))
+    return outcomes
 
 
-def single_index(run: Run, model: Model, kernels: Kernels, own: ElementSet, time_s: float) -> float | None:
-    """The nonlinearity index before any split: the largest, if the conversion alone made several kernels."""
-    expansion = run.expand(model, kernels, own, time_s, order=2)
-    index = loads_rule(run, own, run.elements).directional_indices(kernels, expansion).sum(axis=1).max()
-    return float(index) if np.isfinite(index) else None
-
-
-def split_at_the_end(run: Run, models: Sequence[Model], kernels: Kernels, own: ElementSet) -> Iterator[Split]:
-    """Every output time gets the kernels of the last, so that one numerical pass corrects them all."""
-    *earlier_s, last_s = run.scenario.output_times_s
-    last = split_until_done(
-        kernels, lambda level: run.expand(models[-1], level, own, last_s), loads_rule(run, own, run.elements)
+def _flow_from(own: ElementSet, model: Model, variables: Variables) -> Flow:
+    """The model as a flow from the element set `own`."""
+    return lambda points: model.flow(
+        variables.start.with_coefficients(own.to_cartesian(points)), variables.time_s
     )
-    for model, time_s in zip(models, earlier_s, strict=False):
-        yield last._replace(polynomials=run.expand(model, last.kernels, own, time_s))
-    yield last
 
 
-def split_along_the_way(
-    run: Run, integrator: TaylorIntegrator, kernels: Kernels, own: ElementSet
-) -> Iterator[Split]:
-    """The paper's baseline. A child starts from its parent's polynomial, so early steps carry few kernels."""
-    starts = own.to_cartesian(kernels.expansion(run.scenario.taylor_order))
-    states = integrator.elements.from_cartesian(run.gaussian.with_coefficients(starts))
-    rule = loads_rule(run, own, integrator.elements)
-    now_s, stride_s = 0.0, integrator.first_stride_s
-    for time_s in run.scenario.output_times_s:
-        while now_s != time_s:
-            states, reached_s, stride_s = integrator.step(states, now_s, time_s, stride_s)
-            run.advance(int(abs(reached_s)) - int(abs(now_s)), int(abs(run.scenario.duration_s)))
-            now_s = reached_s
-            kernels, states, _ = _split_further(
-                run, kernels, own, states, lambda level, states: rule(level, states[:, :6])
-            )
-        yield _split_further(
-            run,
-            kernels,
-            own,
-            states[:, :6],
-            loads_rule(run, own, run.elements),
-            lambda states: run.elements.from_set(integrator.elements, states),
+def _fitted_flows(
+    own: ElementSet, model: Model, variables: list[Variables], trajectories: Trajectories
+) -> Iterator[Flow]:
+    """The corrected model as a flow from the element set `own`, from the last time back to the first."""
+    start, fitted = variables[0].start, None
+    for t in reversed(range(len(variables))):
+        fitted = fit_correction(model, variables[t], goals_at(variables[t]), trajectories, t, later=fitted)
+        yield partial(lambda fit, points: fit(start.standardised(own.to_cartesian(points))), fitted.fit)
+
+
+def _centres(
+    own: ElementSet, splits: list[Split], variables: list[Variables], trajectories: Trajectories
+) -> Iterator[Floats]:
+    """Where the kernels' centres (K, 6) are at each time, on the numerical model."""
+
+    def flown(kernels: Kernels, until_s: float | None) -> Floats:
+        return trajectories.fly(own.to_cartesian(kernels.means), until_s).states_gcrf
+
+    if all(split.kernels is splits[-1].kernels for split in splits):
+        yield from flown(splits[-1].kernels, None).transpose(1, 0, 2)
+    else:
+        yield from (
+            flown(split.kernels, at.time_s)[:, 0] for split, at in zip(splits, variables, strict=True)
         )
-
-
-def _split_further(
-    run: Run,
-    parents: Kernels,
-    own: ElementSet,
-    polynomials: Taylor,
-    rule: Rule,
-    convert: Callable[[Taylor], Taylor] = lambda polynomials: polynomials,
-) -> Split:
-    parents = replace(parents, origins=np.arange(len(parents)))
-
-    def expand(kernels: Kernels) -> Taylor:
-        if kernels is parents:
-            return convert(polynomials)
-        origins = parents[kernels.origins]
-        offsets = Taylor.affine(kernels.means - origins.means, kernels.axes, polynomials.basis.order)
-        deltas = offsets.transformed(left_inverse(origins.axes, run.scales(own)))
-        return convert(composed(polynomials[kernels.origins], deltas))
-
-    return split_until_done(parents, expand, rule)

@@ -1,118 +1,130 @@
-"""Splitting to a tolerance. The model itself is cheap to sample, so each attempt is measured, not trusted."""
+"""mfup's own method: correct a base model by a fit, then split until the tolerance is met."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import math
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from mfup_cli.mixture.bending import BendingRule
+from mfup_cli.astro.elements import ElementSet
 from mfup_cli.mixture.kernels import Kernels
-from mfup_cli.mixture.splitting import Split, split_until_done
-from mfup_cli.numerics.taylor import Taylor, side_by_side
-from mfup_cli.propagation.assemble import assemble
-from mfup_cli.propagation.check import Truth, accuracy_of
-from mfup_cli.propagation.fitted import FittedModel
-from mfup_cli.propagation.goals import Goals
-from mfup_cli.propagation.probes import draw_probes
-from mfup_cli.propagation.run import Model, Run
-from mfup_cli.results.result import Result
+from mfup_cli.mixture.splitting import Split
+from mfup_cli.propagation.clock import Clock
+from mfup_cli.propagation.inputs.random_inputs import Response
+from mfup_cli.propagation.inputs.variables import Variables, variables_at
+from mfup_cli.propagation.stages.assemble import assemble
+from mfup_cli.propagation.stages.centres import moves_centres, recentred
+from mfup_cli.propagation.stages.check import accuracy_of
+from mfup_cli.propagation.stages.fitting import Fitted, fit_correction
+from mfup_cli.propagation.stages.goals import goals_at
+from mfup_cli.propagation.stages.judging import Fit
+from mfup_cli.propagation.stages.loads_splitting import nonlinearity_index
+from mfup_cli.propagation.stages.models import Model, expand, flow_of_variables
+from mfup_cli.propagation.stages.refinement import aims_for, refine, samples_of
+from mfup_cli.propagation.stages.trajectories import Trajectories
+from mfup_cli.propagation.stages.verdict import require_room, tolerance_complaint
+from mfup_cli.results.result import Accuracy, Folding, Result
 
-_ATTEMPTS = 7
-# Shares of the goals. The rest is for the estimates' noise.
-_DIVERGENCE_SHARE, _POSITION_SHARE, _POSITION_SHARE_WITH_FIT = 0.88, 0.6, 0.8
-_CAUTION = 0.3
-
-
-def split_to_tolerance(run: Run, model: Model, time_s: float, goals: Goals) -> tuple[Split, Result]:
-    """The best attempt, and its result, whose accuracy is that against `model` alone."""
-    share, divergence = _POSITION_SHARE, _DIVERGENCE_SHARE * goals.divergence
-    if isinstance(model, FittedModel):
-        spent = model.position_error_m / goals.position_m
-        # The two errors add in squares. Where the fit alone misses the goal, finer kernels buy nothing.
-        left = max(_POSITION_SHARE_WITH_FIT**2 - spent**2, 0.2**2) ** 0.5
-        share = min(share, left) if spent < 1 else spent / 2
-        divergence = max(divergence - model.divergence, 0.8 * divergence)
-    aims = Goals(divergence, share * goals.position_m)
-    return min(_attempts(run, model, time_s, aims), key=lambda attempt: max(_excess(attempt[1], aims)))
+_SHARE_OF_SCATTER = 0.1  # an error this much smaller than the noise's scatter is lost in it
 
 
-def _attempts(run: Run, model: Model, time_s: float, aims: Goals) -> Iterator[tuple[Split, Result]]:
-    gaussian, scales, order = run.gaussian, run.scales(run.elements), run.scenario.taylor_order
-    room = run.scenario.tolerance.max_kernels if run.scenario.tolerance and order > 1 else 1
+def by_tolerance(
+    response: Response, model: Model, trajectories: Trajectories, workers: int | None, clock: Clock
+) -> list[tuple[Result, str | None]]:
+    """The result at each output time, and why it has not converged, if it has not.
 
-    def expand(kernels: Kernels) -> Taylor:
-        finals = run.expand(model, kernels, gaussian.elements, time_s)
-        return side_by_side(finals, kernels.expansion(order)[:, 6:])
+    The last time comes first. It is the hardest, so it settles how many trajectories are flown.
+    """
+    scenario, outcomes, held_bytes = response.inputs.scenario, [], 0
+    assert scenario.tolerance is not None
+    fitted: Fitted | None = None
+    for t in reversed(range(len(scenario.output_times_s))):
+        variables = variables_at(response, t)
+        goals, flow = goals_at(variables), flow_of_variables(model, variables)
 
-    def spreads(polynomials: Taylor, k: int) -> list[float]:
-        return list(np.linalg.svd(np.nan_to_num(polynomials.jacobian[k, :6]) / scales[:6, None])[1])
+        if scenario.correction == "fitted":
+            with clock.stage("fit"):
+                fitted = fit_correction(model, variables, goals, trajectories, t, later=fitted)
+            flow = fitted.fit
+            if not goals.position_is_asked:
+                goals = goals._replace(
+                    position_m=max(goals.position_m, _SHARE_OF_SCATTER * fitted.fit.scatter_m)
+                )
 
-    with run.stage("check"):
-        truth = _sampled(run, model, time_s, aims)
-    effort = _Effort(0.4 * aims.divergence, spreads(expand(gaussian.root), 0))
-    for _ in range(_ATTEMPTS):
-        rule = BendingRule(gaussian.inverse_axes, scales, effort.budget, effort.caution, effort.widest, room)
-        split = split_until_done(gaussian.root, expand, rule)
-        result = assemble(run, model, split, gaussian.elements, time_s, may_fail=True)
-        with run.stage("check"):
-            result = replace(result, accuracy=accuracy_of(result, truth))
-        yield split, result
+        with clock.stage("splitting"):
+            whole = Kernels.standard(variables.count)
+            root = fitted.survival.kernels if fitted and fitted.survival else whole
+            aims = aims_for(goals, fitted, scenario.tolerance.max_kernels)
+            polynomials_of = partial(expand, flow, elements=scenario.elements, workers=workers, clock=clock)
+            result_of = partial(_assembled, variables, model, fitted)
+            split, accuracy = refine(
+                variables,
+                aims,
+                root,
+                partial(polynomials_of, order=scenario.taylor_order),
+                partial(result_of, may_fail=True),
+                samples_of(flow, variables, aims, fitted),
+            )
+            index = nonlinearity_index(scenario, *_physical(variables), polynomials_of(whole, order=2))
+            # Kernels grow in number about as the time does, so the earlier times have half as many on average.
+            held_bytes += require_room(split, 1 + t / 2, held_bytes)
 
-        divergence, position = _excess(result, aims)
-        if (
-            max(divergence, position) <= 1
-            or "max_kernels" in split.stops
-            or room == 1
-            or not gaussian.variables
-        ):
-            return
-        if divergence > 1:
-            effort.against_divergence(divergence)
-        if position > 1:
-            heaviest = int(np.argmax(split.kernels.weights))
-            effort.against_position_error(position, spreads(split.polynomials, heaviest)[0], order)
+        with clock.stage("correction"):
+            reentered = None
+            if moves_centres(scenario):
+                starts = variables.start.states(split.kernels.means)
+                centres = trajectories.fly(starts, variables.time_s).states_gcrf[:, 0]
+                split, reentered = (
+                    recentred(scenario, model, split, centres, variables.time_s),
+                    np.isnan(centres[:, 0]),
+                )
+            result = result_of(split, reentered=reentered)
 
-
-@dataclass
-class _Effort:
-    """The rule's settings, tightened by what each attempt measures. An excess is an error over its aim."""
-
-    budget: float
-    root_spreads: list[float]  # longest first
-    caution: float = _CAUTION
-    widest: float = np.inf
-    last_divergence: float = np.inf
-    last_position: float = np.inf
-
-    def against_divergence(self, excess: float) -> None:
-        """Finer splits are cheap, and are tried first. A lower budget also brings in further directions."""
-        if excess < 0.8 * self.last_divergence:
-            self.caution *= max((0.6 / excess) ** 2, 0.03)
-        else:
-            self.budget, self.caution = self.budget * max(0.6 / excess, 0.03), _CAUTION
-        self.last_divergence = excess
-
-    def against_position_error(self, excess: float, kernel_spread: float, order: int) -> None:
-        """Narrow the kernels' longest axis; where that has not helped, the error lies along the next."""
-        narrowing = min((0.6 / excess) ** (1 / (order + 1)), 0.7)
-        if excess > 0.8 * self.last_position and len(self.root_spreads) > 1:
-            del self.root_spreads[0]
-            self.widest = min(self.widest, self.root_spreads[0] * narrowing / 2)
-        else:
-            self.widest = min(self.widest, kernel_spread) * narrowing
-        self.last_position = excess
-
-
-def _sampled(run: Run, model: Model, time_s: float, aims: Goals) -> Truth:
-    count = int(np.clip(35 / aims.divergence, 2048, 200_000))  # the smaller a divergence, the more it takes
-    stretch = model.frame[:, :1].ravel() if isinstance(model, FittedModel) else run.phase_gradient(time_s)
-    probes = draw_probes(count, stretch, np.random.default_rng(2))
-    initial = run.gaussian.states(probes.z)
-    return Truth(probes.weights, initial, model.flow(run.gaussian.with_coefficients(initial), time_s))
+        with clock.stage("check"):
+            if fitted and fitted.fit.shortfall <= 1 and not fitted.survival:
+                accuracy = _with_errors_of(fitted.fit, accuracy)
+            else:
+                accuracy = accuracy_of(result, trajectories.for_check(variables, t))
+                if fitted and fitted.fit.scatter_m:
+                    accuracy = _with_scatter_of(fitted.fit, accuracy)
+        result = replace(result, accuracy=accuracy, report=replace(result.report, nu_single=index))
+        outcomes.append(
+            (result, tolerance_complaint(result, goals, bool(fitted and fitted.fit.shortfall > 1)))
+        )
+    return outcomes[::-1]
 
 
-def _excess(result: Result, aims: Goals) -> tuple[float, float]:
-    """The divergence and the position error, each over its aim."""
-    accuracy = result.accuracy
-    position = 1e3 if accuracy.position_rmse_m is None else accuracy.position_rmse_m / aims.position_m
-    return (accuracy.divergence or 0.0) / aims.divergence, position
+def _assembled(
+    variables: Variables, model: Model, fitted: Fitted | None, split: Split, **options: object
+) -> Result:
+    """The kernels of `split` are in standard normal variables."""
+    start, folding = variables.start, None
+    if fitted and variables.is_folded:
+        folding = Folding(variables.to_start.T, fitted.fit.widening)
+    else:
+        split = split._replace(kernels=start.placed(split.kernels))
+    return assemble(variables, model, split, start.elements, folding, **options)  # type: ignore[arg-type]
+
+
+def _physical(variables: Variables) -> tuple[Kernels, ElementSet]:
+    """The whole distribution as one kernel at the start, and its element set."""
+    if variables.is_folded:
+        return Kernels.starting(np.ones(1), np.zeros((1, 6)), variables.offset_axes[None]), variables.regular
+    return variables.start.root, variables.start.elements
+
+
+def _with_errors_of(fit: Fit, accuracy: Accuracy) -> Accuracy:
+    """A fit that passed has had its check, and its small errors add to those of the kernels against it."""
+    rmse_m, divergence = accuracy.position_rmse_m, accuracy.divergence
+    return replace(
+        accuracy,
+        position_rmse_m=None if rmse_m is None else math.hypot(rmse_m, fit.position_error_m, fit.scatter_m),
+        divergence=None if divergence is None else divergence + fit.divergence,
+        scatter_m=fit.scatter_m,
+    )
+
+
+def _with_scatter_of(fit: Fit, accuracy: Accuracy) -> Accuracy:
+    """Other trajectories have measured the whole error. The fit tells which share of it is scatter."""
+    share = fit.scatter_m / math.hypot(fit.scatter_m, fit.position_error_m)
+    return replace(accuracy, scatter_m=share * (accuracy.position_rmse_m or 0.0))

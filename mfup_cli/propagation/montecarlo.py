@@ -1,17 +1,21 @@
 """Monte Carlo on the numerical model, in chunks that each have their own random stream."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mfup_cli.astro.constants import EARTH_RADIUS_KM
+from mfup_cli.dynamics.disturbances import Disturbances
 from mfup_cli.dynamics.numerical.model import NumericalModel
-from mfup_cli.errors import InputError
+from mfup_cli.errors import ComputationError, InputError
 from mfup_cli.mixture.gaussians import rows_of
 from mfup_cli.numerics.arrays import Floats
+from mfup_cli.propagation.inputs.random_inputs import RandomInputs
+from mfup_cli.propagation.inputs.variables import variables_at
 from mfup_cli.propagation.numerical import numerical_model
 from mfup_cli.results.initial import InitialGaussian
 from mfup_cli.results.samples import CHUNK, Samples
@@ -27,23 +31,47 @@ class Sampler:
     scenario: Scenario
 
     @cached_property
+    def inputs(self) -> RandomInputs:
+        return RandomInputs.of(self.scenario)
+
+    @property
     def gaussian(self) -> InitialGaussian:
-        return InitialGaussian.of(self.scenario)
+        return self.inputs.start
 
     @cached_property
     def _numerical(self) -> NumericalModel:
         return numerical_model(self.scenario, [self.scenario.duration_s])
 
-    def drawn(self, seed: int, index: int, count: int, workers: int | None = None) -> Samples:
-        """Chunk `index` of the `count` samples that this seed gives."""
-        size = min(CHUNK, count - index * CHUNK)
-        z = np.random.default_rng([seed, index]).standard_normal((size, self.gaussian.variables))
-        return self.flown(self.gaussian.states(z), workers, seed)
+    @cached_property
+    def _to_folded(self) -> Floats:
+        """The matrix (6, size) that gives the folded variables, by which `compare` finds a sample's kernel."""
+        to_folded = np.zeros((6, self.inputs.size))
+        with suppress(ComputationError):  # where the mean re-enters, there is no mixture to compare with
+            response = self.inputs.response([self.scenario.duration_s])
+            from_offset = variables_at(response, 0).from_offset
+            assert from_offset is not None
+            to_folded[: len(from_offset)] = from_offset @ response.final_loadings
+        return to_folded
 
-    def flown(self, initial: Floats, workers: int | None = None, seed: int | None = None) -> Samples:
+    def drawn(self, seed: int, index: int, count: int, workers: int | None = None) -> Samples:
+        """Chunk `index` of the `count` samples that this seed gives, each with its own history of noise."""
+        size, parts = min(CHUNK, count - index * CHUNK), []
+        for z in self.inputs.drawn(size, np.random.default_rng([seed, index])):
+            part = self.flown(self.inputs.starts(z), workers, seed, self.inputs.disturbances(z))
+            parts.append(replace(part, folded=z @ self._to_folded.T) if self.inputs.sources else part)
+        return Samples.concatenate(parts)
+
+    def flown(
+        self,
+        initial: Floats,
+        workers: int | None = None,
+        seed: int | None = None,
+        disturbances: Disturbances | None = None,
+    ) -> Samples:
+        """Without `disturbances` there is no noise, and burns are flown as planned."""
         if not np.isfinite(initial).all():
             raise InputError("the initial uncertainty reaches unbound orbits: narrow it, and check its units")
-        flights = self._numerical.fly(self.gaussian.with_coefficients(initial), workers)
+        flights = self._numerical.fly(self.gaussian.with_coefficients(initial), workers, None, disturbances)
         return Samples(self.scenario, initial, flights.states_gcrf[:, 0], flights.log_volumes[:, 0], seed)
 
     def checked_states(self, states: ArrayLike) -> Floats:
@@ -77,10 +105,18 @@ def drawn_chunks(scenario: Scenario, count: int, seed: int, workers: int | None 
 def monte_carlo(
     scenario: Scenario, samples: int = 10_000, seed: int = 0, *, workers: int | None = None
 ) -> Samples:
-    """Draw from the scenario's initial distribution and fly to the end of its span."""
-    chunks = list(drawn_chunks(scenario, samples, seed, workers))
-    initial, states, log_volumes = (
-        np.concatenate([getattr(chunk, name) for chunk in chunks])
-        for name in ("initial_states", "states", "log_volumes")
-    )
-    return Samples(scenario, initial, states, log_volumes, seed)
+    """Draw from all of a scenario's uncertainty, and fly each draw to the end of the span on the numerical model.
+
+    Args:
+        scenario: What `load_scenario` or `fit` returned.
+        samples: How many trajectories to fly.
+        seed: The same seed gives the same samples, on any number of workers.
+        workers: How many threads to use; by default one for each core.
+
+    Returns:
+        The initial and final states, in Cartesian GCRF, in km and km/s.
+
+    Raises:
+        InputError: The number of samples or the seed is out of range, or some draws are no Earth orbits.
+    """
+    return Samples.concatenate(list(drawn_chunks(scenario, samples, seed, workers)))

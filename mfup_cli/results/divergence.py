@@ -4,10 +4,13 @@ The flow carries density along: a sample that starts at z has the density N(z) /
 The mean of log(exact) − log(mixture) is the Kullback-Leibler divergence from the truth, in nats.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.taylor import Taylor
+from mfup_cli.results.marginal import marginal_log_density
 from mfup_cli.results.result import Result
 
 
@@ -15,15 +18,39 @@ class NoDensity(Exception):
     """The distribution has no density to compare. The message says why."""
 
 
-def exact_log_density(result: Result, initial: Floats, finals: Floats, log_volumes: Floats | None) -> Floats:
-    """(N,) at Cartesian `finals` (N, 6) of `initial` (N, n), in the coordinates of `result.joint`.
+class Flown(NamedTuple):
+    """N trajectories that stand for the true distribution, with these weights."""
 
-    With `log_volumes` from the integrator and a full-rank covariance, the result's own polynomials play no
-    part. Otherwise the determinant is theirs, at the centre of each sample's kernel.
+    weights: Floats  # (N,)
+    initial: Floats  # (N, n): GCRF states and coefficients
+    finals: Floats  # (N, 6): GCRF states, NaN after a re-entry
+    log_volumes: Floats | None = None  # (N,): log |det ∂final/∂initial|, from the integrator
+    folded: Floats | None = None  # (N, 6): the folded variables, where there is noise
+    log_densities: Floats | None = None  # (N,): the exact density in the result's elements, where it is known
+
+    def rows(self, rows: Any) -> "Flown":
+        return Flown(*(None if part is None else part[rows] for part in self))  # type: ignore[arg-type]
+
+
+def position_misses_km(result: Result, flown: Flown) -> Floats:
+    """How far the kernels' polynomials are from each trajectory's end, (N, 3)."""
+    return (result.elements.to_cartesian(result.mapped(flown.initial, flown.folded)) - flown.finals)[:, :3]
+
+
+def exact_log_density(result: Result, flown: Flown) -> Floats:
+    """The true log density (N,) at the trajectories' ends, in the coordinates of `result.joint`.
+
+    With volumes from the integrator and a full-rank covariance, the result's own polynomials play no part.
+    Otherwise the determinant is theirs.
     """
-    gaussian = result.gaussian
-    if gaussian.variables == 0:
+    gaussian, initial, finals, log_volumes = result.gaussian, flown.initial, flown.finals, flown.log_volumes
+    if result.initial.variables == 0:
         raise NoDensity("the initial state is certain, so there is no density")
+    if flown.log_densities is not None:
+        return flown.log_densities
+    if result.is_marginal:
+        inputs = gaussian.standardised(initial) if flown.folded is None else flown.folded
+        return marginal_log_density(result, inputs[:, : result.initial.variables], finals, flown.weights)
     z = gaussian.standardised(initial)
     log_normal = -0.5 * np.sum(z * z, axis=1) - gaussian.variables / 2 * np.log(2 * np.pi)
     if log_volumes is None or result.joint.subspace is not None:
@@ -34,16 +61,18 @@ def exact_log_density(result: Result, initial: Floats, finals: Floats, log_volum
     return log_normal - np.linalg.slogdet(gaussian.axes)[1] - log_volumes - conversions
 
 
-def joint_points(result: Result, initial: Floats, finals: Floats) -> Floats:
-    """Cartesian `finals` (N, 6) as points of `result.joint`."""
-    return np.hstack([result.elements.from_cartesian(finals), initial[:, 6:]])
+def joint_points(result: Result, flown: Flown) -> Floats:
+    """The trajectories' ends as points of `result.joint`."""
+    coefficients = flown.initial[:, 6 : result.joint.means.shape[1]]
+    return np.hstack([result.elements.from_cartesian(flown.finals), coefficients])
 
 
 def density_note(result: Result) -> str:
     """In which space the divergence is taken, if not simply the state's."""
     notes = []
-    if names := result.scenario.uncertain_coefficients:
-        notes.append(f"the divergence is that of the state together with {' and '.join(names)}")
+    if result.gaussian.has_joint_density:
+        names = " and ".join(result.scenario.uncertain_coefficients)
+        notes.append(f"the divergence is that of the state together with {names}")
     if result.joint.subspace is not None:
         notes.append(
             f"densities are on the {len(result.joint.subspace)} dimensions that the distribution fills"

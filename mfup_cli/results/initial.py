@@ -1,6 +1,6 @@
 """The initial distribution: a Gaussian in the state and in any uncertain coefficients."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from mfup_cli.astro.elements import ElementSet
 from mfup_cli.errors import ComputationError
 from mfup_cli.mixture.gaussians import Mixture
-from mfup_cli.mixture.kernels import Kernels, left_inverse, principal_axes
+from mfup_cli.mixture.kernels import Kernels, left_inverse, principal_axes, triangular_root
 from mfup_cli.mixture.loads import LoadsRule
 from mfup_cli.mixture.moments import moments
 from mfup_cli.mixture.splitting import split_until_done
@@ -22,7 +22,10 @@ _CONVERSION_EPS_NU = 0.01  # as in the paper
 
 @dataclass(frozen=True, eq=False)
 class InitialGaussian:
-    """mean + axes · z in `elements`, z standard normal. Rows beyond the sixth are uncertain coefficients."""
+    """The start is mean + axes · z in `elements`, with z standard normal.
+
+    Rows beyond the sixth are uncertain coefficients. The last columns of `axes` move only those.
+    """
 
     scenario: Scenario
     elements: ElementSet
@@ -31,32 +34,37 @@ class InitialGaussian:
 
     @staticmethod
     def of(scenario: Scenario) -> "InitialGaussian":
-        mu, state, covariance = scenario.forces.mu_km3_s2, scenario.state_gcrf, scenario.covariance_gcrf
+        mu, places = scenario.forces.mu_km3_s2, _places(scenario)
         elements = ElementSet("cartesian", mu)
-        root = principal_axes(covariance, scales_of(scenario, elements)[:6])
+        mean = np.r_[scenario.state_gcrf, scenario.forces.cd, scenario.forces.cr][places]
+        axes = _axes(scenario.joint_covariance[np.ix_(places, places)], scales_of(scenario, elements))
         if scenario.gaussian_in == "elements":
-            elements = ElementSet.regular_for(state, mu)
-            linear = elements.from_cartesian(Taylor.affine(state[None], root, 1))
-            state, root = linear.constant[0], linear.jacobian[0]
-        gaussian = InitialGaussian._from_state(scenario, elements, state, root)
+            elements = ElementSet.regular_for(scenario.state_gcrf, mu)
+            linear = elements.from_cartesian(Taylor.affine(mean[None], axes, 1))
+            mean, axes = linear.constant[0], linear.jacobian[0]
+        gaussian = InitialGaussian(scenario, elements, mean, axes)
         if not (scenario.loads and scenario.loads.drop_correlations):
             return gaussian
         elements = ElementSet(scenario.element_set, mu)
         kernels = gaussian.kernels_in(elements)
         whole = Mixture(kernels.weights, kernels.means, kernels.covariances)
-        root = principal_axes(np.diag(np.diag(whole.covariance)[:6]), scales_of(scenario, elements)[:6])
-        return InitialGaussian._from_state(scenario, elements, whole.mean[:6], root)
+        axes = _axes(np.diag(np.diag(whole.covariance)), scales_of(scenario, elements))
+        return InitialGaussian(scenario, elements, whole.mean, axes)
 
-    @staticmethod
-    def _from_state(
-        scenario: Scenario, elements: ElementSet, state: Floats, root: Floats
-    ) -> "InitialGaussian":
-        names = scenario.uncertain_coefficients
-        axes = np.zeros((6 + len(names), root.shape[1] + len(names)))
-        axes[:6, : root.shape[1]] = root
-        axes[6:, root.shape[1] :] = np.diag([getattr(scenario, f"sigma_{name}") for name in names])
-        mean = np.r_[state, [getattr(scenario.forces, name) for name in names]]
-        return InitialGaussian(scenario, elements, mean, axes)
+    @property
+    def state_rank(self) -> int:
+        return int(np.count_nonzero(self.axes[:6].any(axis=0)))
+
+    @property
+    def has_joint_density(self) -> bool:
+        """Whether a divergence is that of the state together with the coefficients, and not of the state alone.
+
+        The joint density is exactly known but very thin. It serves where the state's own may not exist, and for
+        the paper's method.
+        """
+        scenario = self.scenario
+        wanted = scenario.loads is not None or self.state_rank < 6
+        return wanted and len(self.mean) > 6 and not scenario.has_errors_along_the_way
 
     @property
     def variables(self) -> int:
@@ -68,12 +76,16 @@ class InitialGaussian:
 
     @cached_property
     def inverse_axes(self) -> Floats:
-        """(d, n)"""
+        """The left inverse (d, n) of `axes`."""
         return left_inverse(self.axes, scales_of(self.scenario, self.elements))
 
-    def states(self, z: Floats) -> Floats:
-        """z (N, d) -> Cartesian GCRF states and coefficients (N, n)."""
-        return self.elements.to_cartesian(self.mean + z @ self.axes.T)
+    def states(self, z: Any) -> Any:
+        """The GCRF states and coefficients (N, n) of z (N, d), for an array or a `Taylor`."""
+        return self.elements.to_cartesian(shifted(transformed(self.axes, z), self.mean))
+
+    def placed(self, kernels: Kernels) -> Kernels:
+        """Kernels in z, as kernels in `elements`."""
+        return replace(kernels, means=self.mean + kernels.means @ self.axes.T, axes=self.axes @ kernels.axes)
 
     def standardised(self, states: Any) -> Any:
         """The inverse of `states`, for an array or a `Taylor`."""
@@ -81,18 +93,10 @@ class InitialGaussian:
         return transformed(self.inverse_axes, shifted(own, -self.mean))
 
     def with_coefficients(self, states: Any) -> Any:
-        """(K, n) -> (K, 8), with both Cd and Cr, as the models take it."""
+        """States (K, n) as the models take them: (K, 8), with both Cd and Cr."""
         certain = np.r_[np.zeros(6), self.scenario.forces.cd, self.scenario.forces.cr]
-        certain[self._places] = 0.0
-        return shifted(transformed(np.eye(8)[:, self._places], states), certain)
-
-    def without_certain_coefficients(self, states: Any) -> Any:
-        """The inverse of `with_coefficients`."""
-        return states[:, self._places]
-
-    @property
-    def _places(self) -> list[int]:
-        return [*range(6), *({"cd": 6, "cr": 7}[name] for name in self.scenario.uncertain_coefficients)]
+        certain[_places(self.scenario)] = 0.0
+        return shifted(transformed(np.eye(8)[:, _places(self.scenario)], states), certain)
 
     def kernels_in(self, elements: ElementSet) -> Kernels:
         """The distribution in another element set: split, where one Gaussian there would distort it."""
@@ -115,22 +119,26 @@ class InitialGaussian:
                 )
             means, covariances = moments(polynomials, "unscented")
         # Curvature lends a flat distribution a trace of every direction; those are no variables.
-        d, extra = self.variables, len(self.scenario.uncertain_coefficients)
-        axes = np.zeros((len(kernels), len(scales), d))
-        for k, covariance in enumerate(covariances):
-            axes[k, :6, : d - extra] = _leading_axes(covariance[:6, :6], scales[:6], d - extra)
-        axes[:, 6:, d - extra :] = kernels.axes[:, 6:, d - extra :]
-        return Kernels.starting(kernels.weights, means, axes)
+        axes = [_axes(covariance, scales, self.state_rank)[:, : self.variables] for covariance in covariances]
+        if any(part.shape[1] < self.variables for part in axes):
+            raise ComputationError(
+                "the initial covariance is too close to singular to convert: set `element_set: cartesian`, "
+                "or remove the `loads` block"
+            )
+        return Kernels.starting(kernels.weights, means, np.array(axes))
 
 
-def _leading_axes(covariance: Floats, scales: Floats, count: int) -> Floats:
-    axes = principal_axes(covariance, scales)[:, :count]
-    if axes.shape[1] < count:
-        raise ComputationError(
-            "the initial covariance is too close to singular to convert: set `element_set: cartesian`, "
-            "or remove the `loads` block"
-        )
-    return axes
+def _places(scenario: Scenario) -> list[int]:
+    """The rows of the scenario's joint covariance that are the state and its uncertain coefficients."""
+    return [*range(6), *({"cd": 6, "cr": 7}[name] for name in scenario.uncertain_coefficients)]
+
+
+def _axes(covariance: Floats, scales: Floats, state_rank: int = 6) -> Floats:
+    """A root (n, d): the state's principal axes, then one for each coefficient that those leave uncertain."""
+    of_state = principal_axes(covariance[:6, :6], scales[:6])[:, :state_rank]
+    following = covariance[6:, :6] @ left_inverse(of_state, scales[:6]).T
+    own = triangular_root(covariance[6:, 6:] - following @ following.T, 1e-12 * np.diag(covariance)[6:])[0]
+    return np.block([[of_state, np.zeros((6, own.shape[1]))], [following, own]])
 
 
 def scales_of(scenario: Scenario, elements: ElementSet) -> Floats:

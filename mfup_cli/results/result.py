@@ -1,7 +1,7 @@
 """What a propagation gives: the mixture, the polynomials behind it, and how far to trust them."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mfup_cli.astro.elements import ElementSet
+from mfup_cli.astro.frames import sigmas_rtn
 from mfup_cli.astro.time import Epoch
 from mfup_cli.mixture.gaussians import Mixture, rows_of, tangent_subspace
 from mfup_cli.mixture.kernels import Kernels
@@ -33,6 +34,13 @@ class Accuracy:
     gaussian_divergence: float | None = None  # of one Gaussian with the mixture's mean and covariance
     reentered_share: float = 0.0
     note: str = ""
+    # The part of the position RMSE that is noise which the variables do not carry. The kernels are widened by it.
+    scatter_m: float = 0.0
+
+    @property
+    def method_error_m(self) -> float | None:
+        """The position RMSE without the scatter. This is what a tolerance bounds."""
+        return self.position_rmse_m and max(self.position_rmse_m**2 - self.scatter_m**2, 0.0) ** 0.5
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,16 @@ class Report:
     warnings: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class Folding:
+    """Where noise or burn errors act, all random inputs are folded into d standard normal variables."""
+
+    from_start: Floats  # (d, the start's variables): the folded variables, if all other inputs are zero
+    widening: (
+        Floats  # (d, d): the folded variables by the kernels' own, which carry the rest of the noise too
+    )
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Mixture):
     """The distribution `time_s` after the scenario's epoch, in the scenario's element set, in GCRF."""
@@ -55,26 +73,38 @@ class Result(Mixture):
     scenario: Scenario
     time_s: float
     initial_elements: ElementSet
-    initial: Kernels
+    initial: Kernels  # in `initial_elements`; with a folding, in the kernels' own standard normal variables
     polynomials: Taylor  # (K, 6, M), in each kernel's δ
+    folding: Folding | None = None
     accuracy: Accuracy = Accuracy()
     report: Report = field(default_factory=Report)
     history: tuple["Result", ...] = ()  # the earlier times of `every`
 
     @property
     def elements(self) -> ElementSet:
-        return ElementSet(self.scenario.element_set, self.scenario.forces.mu_km3_s2)
+        return self.scenario.elements
 
     @property
     def epoch(self) -> Epoch:
         return self.scenario.epoch + self.time_s
 
+    @property
+    def mean_gcrf(self) -> Floats:
+        """The mean (6,) in Cartesian GCRF, in km and km/s, whatever the element set."""
+        return self.cartesian_moments()[0]
+
+    @property
+    def covariance_gcrf(self) -> Floats:
+        """The covariance (6, 6) about `mean_gcrf`."""
+        return self.cartesian_moments()[1]
+
     def evaluate(self, initial_states: ArrayLike) -> Floats:
         """Cartesian GCRF states (N, 6) at the start -> (N, 6) at the end, by the kernels' polynomials.
 
-        Further columns may give each state its own value of the uncertain coefficients.
+        Further columns may give each state its own value of the uncertain coefficients. With noise or burn
+        errors, a start does not fix the end: the result is then the middle of where that start may lead.
         """
-        width = self.initial.means.shape[1]
+        width = len(self.gaussian.mean)
         states = rows_of(initial_states, 6, width)
         if states.shape[1] < width:
             states = np.hstack([states, np.tile(self.gaussian.mean[6:], (len(states), 1))])
@@ -109,23 +139,48 @@ class Result(Mixture):
 
     @cached_property
     def joint(self) -> Mixture:
-        """The mixture of the state together with the uncertain coefficients."""
-        if not self.scenario.uncertain_coefficients:
+        """The mixture whose divergence is measured: that of the state, with or without the coefficients."""
+        if not self.gaussian.has_joint_density:
             return Mixture(self.weights, self.means, self.covariances, subspace=self.subspace)
         return mixture_of(self.scenario, self.weights, self.joint_polynomials)
 
-    def locate(self, states: Floats) -> tuple[Ints, Floats]:
-        """For initial Cartesian states (N, n), each one's kernel (N,) and its δ there (N, d)."""
+    @property
+    def is_marginal(self) -> bool:
+        """Whether the density is that of fewer numbers than there are random inputs."""
+        return self.folding is not None or (
+            self.initial.variables > 6 and not self.gaussian.has_joint_density
+        )
+
+    @cached_property
+    def standard_kernels(self) -> Kernels:
+        """The initial kernels in standard normal variables, for a result that was split to a tolerance."""
+        if self.folding:
+            return self.initial
+        inverse, kernels = self.gaussian.inverse_axes, self.initial
+        return replace(
+            kernels, means=(kernels.means - self.gaussian.mean) @ inverse.T, axes=inverse @ kernels.axes
+        )
+
+    def locate(self, states: Floats, folded: Floats | None = None) -> tuple[Ints, Floats]:
+        """For initial Cartesian states (N, n), each one's kernel (N,) and its δ there (N, d).
+
+        `folded` (N, 6) are the folded variables of trajectories that were flown with noise.
+        """
+        if self.folding:
+            from_start, widening = self.folding.from_start, self.folding.widening
+            folded = self.gaussian.standardised(states) @ from_start.T if folded is None else folded
+            points = folded[:, : len(widening)] @ np.linalg.inv(widening).T
+            return self.initial.locate(points, np.ones(len(widening)))
         own = self.initial_elements
         points = own.on_branch(own.from_cartesian(states), self.initial.means[np.argmax(self.weights), 5])
         return self.initial.locate(points, scales_of(self.scenario, own))
 
-    def mapped(self, states: Floats) -> Floats:
-        """Initial Cartesian states (N, n) -> final ones (N, 6) in the result's element set."""
+    def mapped(self, states: Floats, folded: Floats | None = None) -> Floats:
+        """The final states (N, 6) in the result's element set. The arguments are those of `locate`."""
         finals = np.empty((len(states), 6))
         for start in range(0, len(states), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
-            nearest, deltas = self.locate(states[rows])
+            nearest, deltas = self.locate(states[rows], None if folded is None else folded[rows])
             finals[rows] = self.polynomials[nearest](deltas)
         return finals
 
@@ -162,8 +217,10 @@ class Result(Mixture):
 
     def summary(self) -> dict[str, Any]:
         """The figures that `--json` prints."""
+        mean_gcrf, covariance_gcrf = self.cartesian_moments()
         return {
             "name": self.scenario.name,
+            "world": self.scenario.world,
             "epoch": self.epoch.iso(),
             "element_set": self.scenario.element_set,
             "kernels": len(self.weights),
@@ -171,6 +228,9 @@ class Result(Mixture):
             "converged": self.report.converged,
             "mean": self.mean.tolist(),
             "covariance": self.covariance.tolist(),
+            "mean_gcrf": mean_gcrf.tolist(),
+            "covariance_gcrf": covariance_gcrf.tolist(),
+            "sigma_rtn_m": (1000 * sigmas_rtn(mean_gcrf, covariance_gcrf)[:3]).tolist(),
             "estimated_position_rmse_m": self.accuracy.position_rmse_m,
             "estimated_divergence": self.accuracy.divergence,
             "reentered_share": self.accuracy.reentered_share,
@@ -183,7 +243,8 @@ class Result(Mixture):
 
 def mixture_of(scenario: Scenario, weights: Floats, polynomials: Taylor) -> Mixture:
     """The Gaussians that stand for polynomials in the scenario's element set."""
-    scales = scales_of(scenario, ElementSet(scenario.element_set, scenario.forces.mu_km3_s2))
+    scales = scales_of(scenario, scenario.elements)
     slopes = polynomials.jacobian[np.argmax(weights)]
-    subspace = tangent_subspace(slopes, scales[: len(slopes)]) if slopes.shape[1] < len(scales) else None
+    may_be_flat = slopes.shape[1] < (6 if scenario.has_errors_along_the_way else len(scales))
+    subspace = tangent_subspace(slopes, scales[: len(slopes)]) if may_be_flat else None
     return Mixture(weights, *moments(polynomials, scenario.moments), subspace=subspace)

@@ -1,6 +1,7 @@
 """Monte Carlo samples."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,17 @@ class Samples:
     states: Floats  # (N, 6), NaN after a re-entry
     log_volumes: Floats  # (N,): log |det ∂state/∂initial state|
     seed: int | None  # None where the initial states were given, not drawn
+    folded: Floats | None = None  # (N, 6): what `Folding` makes of each sample's inputs, padded with zeros
+
+    @staticmethod
+    def concatenate(parts: Sequence["Samples"]) -> "Samples":
+        arrays = {name: np.concatenate([part.arrays[name] for part in parts]) for name in parts[0].arrays}
+        return replace(parts[0], **arrays)  # type: ignore[arg-type]
+
+    @property
+    def arrays(self) -> dict[str, Floats]:
+        """The fields that have a row for each sample."""
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
 
     def __repr__(self) -> str:
         return f"<Samples of {len(self.states)} trajectories>"

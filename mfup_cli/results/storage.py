@@ -19,7 +19,8 @@ from mfup_cli.formats.hdf5 import allot, checked, file_bytes, filling, opening, 
 from mfup_cli.mixture.kernels import Kernels
 from mfup_cli.numerics.monomials import monomials
 from mfup_cli.numerics.taylor import Taylor
-from mfup_cli.results.result import Accuracy, Report, Result
+from mfup_cli.results.initial import InitialGaussian
+from mfup_cli.results.result import Accuracy, Folding, Report, Result
 from mfup_cli.results.samples import CHUNK, Samples
 from mfup_cli.scenario.load import scenario_from_document
 from mfup_cli.scenario.model import Scenario
@@ -46,9 +47,11 @@ class StoredSamples:
                 checked(file, "states", (self.count, 6)),
                 checked(file, "log_volumes", (self.count,)),
             )
+            folded = checked(file, "folded", (self.count, 6)) if "folded" in file else None
             for start in range(0, self.count, size):
                 rows = slice(start, start + size)
                 chunk = Samples(self.scenario, initial[rows], final[rows], volumes[rows], self.seed)
+                chunk = chunk if folded is None else replace(chunk, folded=folded[rows])
                 sound = np.isfinite(chunk.states).all(axis=1) | chunk.reentered
                 if not (sound.all() and np.isfinite(chunk.initial_states).all()):
                     raise ValueError("a state holds what is not a finite number")
@@ -67,7 +70,7 @@ def result_bytes(result: Result) -> bytes:
         for number, earlier in enumerate(result.history):
             _put_result(file.create_group(f"history/{number}"), earlier)
 
-    return file_bytes("mixture", fill)
+    return file_bytes("mixture", _format_version(result.scenario), fill)
 
 
 def save_samples(
@@ -87,6 +90,8 @@ def save_samples(
         "reentered": ((count,), bool, "1"),
         "log_volumes": ((count,), float, "1"),
     }
+    if seed is not None and scenario.has_errors_along_the_way:
+        layout["folded"] = ((count, 6), float, "1")
 
     def outline(file: h5py.File) -> None:
         _describe(file, scenario, "cartesian")
@@ -98,7 +103,7 @@ def save_samples(
             allot(file, name, *form)
 
     data_bytes = sum(math.prod(shape) * np.dtype(kind).itemsize for shape, kind, _ in layout.values())
-    with filling(path, file_bytes("samples", outline), data_bytes) as file:
+    with filling(path, file_bytes("samples", _format_version(scenario), outline), data_bytes) as file:
         datasets = {name: file[name] for name in layout}
         done = 0
         for chunk in chunks:
@@ -141,6 +146,11 @@ def open_stored(path: str | Path) -> Result | StoredSamples:
         )
 
 
+def _format_version(scenario: Scenario) -> int:
+    """The oldest layout that holds a result of this scenario. Version 2 adds folded variables."""
+    return 2 if scenario.has_errors_along_the_way else 1
+
+
 def _describe(file: h5py.File, scenario: Scenario, element_set: str) -> None:
     file.attrs.update(
         element_set=element_set,
@@ -173,10 +183,15 @@ def _put_result(group: h5py.Group, result: Result) -> None:
     put(group, "covariances", result.covariances, _PRODUCTS + units)
     if result.subspace is not None:
         put(group, "subspace", result.subspace, "inverses of " + units)
-    put(group, "initial/means", result.initial.means, initial_units)
-    put(group, "initial/covariances", result.initial.covariances, _PRODUCTS + initial_units)
-    put(group, "initial/axes", result.initial.axes, initial_units)
-    group["initial"].attrs["element_set"] = result.initial_elements.name
+    if result.folding:
+        arrays = vars(result.folding) | {"means": result.initial.means, "axes": result.initial.axes}
+        for name, array in arrays.items():
+            put(group, f"folded/{name}", array, "1")
+    else:
+        put(group, "initial/means", result.initial.means, initial_units)
+        put(group, "initial/covariances", result.initial.covariances, _PRODUCTS + initial_units)
+        put(group, "initial/axes", result.initial.axes, initial_units)
+        group["initial"].attrs["element_set"] = result.initial_elements.name
     put(group, "polynomials/coefficients", result.polynomials.coefficients, units)
     put(group, "polynomials/exponents", result.polynomials.basis.exponents, "1")
 
@@ -186,11 +201,17 @@ def _take_result(group: h5py.Group, scenario: Scenario, history: tuple[Result, .
     count, size = len(weights), 6 + len(scenario.uncertain_coefficients)
     if weights.min() < 0 or abs(weights.sum() - 1) > 1e-6:
         raise ValueError("the weights do not sum to 1")
-    axes = take(group, "initial/axes", (count, size, None))
+    start, own, folding = "initial", "cartesian", None
+    if "folded" in group:
+        start, size = "folded", len(checked(group, "folded/widening", (None, None)))
+        from_start = take(group, "folded/from_start", (size, InitialGaussian.of(scenario).variables))
+        folding = Folding(from_start, take(group, "folded/widening", (size, size)))
+    else:
+        own = group["initial"].attrs["element_set"]
+    axes = take(group, f"{start}/axes", (count, size, None))
     basis = monomials(min(axes.shape[2], size), scenario.taylor_order)
     if not np.array_equal(take(group, "polynomials/exponents", (len(basis), axes.shape[2])), basis.exponents):
         raise ValueError("the exponents are not in mfup's order")
-    own = group["initial"].attrs["element_set"]
     if own.removesuffix(RETROGRADE) not in ELEMENT_SETS:
         raise ValueError("the initial element set is unknown")
     return Result(
@@ -201,8 +222,9 @@ def _take_result(group: h5py.Group, scenario: Scenario, history: tuple[Result, .
         scenario=scenario,
         time_s=float(group.attrs["time_s"]),
         initial_elements=ElementSet(own, scenario.forces.mu_km3_s2),
-        initial=Kernels.starting(weights, take(group, "initial/means", (count, size)), axes),
+        initial=Kernels.starting(weights, take(group, f"{start}/means", (count, size)), axes),
         polynomials=Taylor(take(group, "polynomials/coefficients", (count, 6, len(basis))), basis),
+        folding=folding,
         accuracy=_record(Accuracy, group.attrs["accuracy"]),
         report=_record(Report, group.attrs["report"]),
         history=history,

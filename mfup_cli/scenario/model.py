@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from mfup_cli.astro.elements import ElementSet
 from mfup_cli.astro.time import Epoch
 from mfup_cli.dynamics.burns import Burn
 from mfup_cli.dynamics.force_model import ForceModel
@@ -89,6 +90,18 @@ class Scenario:
     def uncertain_coefficients(self) -> list[str]:
         """Which of `cd` and `cr` are further variables, in the order of their rows and columns."""
         return [name for name, sigma in (("cd", self.sigma_cd), ("cr", self.sigma_cr)) if sigma > 0]
+
+    @property
+    def has_errors_along_the_way(self) -> bool:
+        """Whether anything is random but the start."""
+        noise, drag = self.noise, self.forces.drag_area_m2_kg
+        noisy = noise is not None and bool(noise.density_sigma * drag or any(noise.acceleration_psd_km2_s3))
+        return self.duration_s != 0 and (noisy or any(burn.error_axes_km_s.size for burn in self.burns))
+
+    @property
+    def elements(self) -> ElementSet:
+        """The element set of the result."""
+        return ElementSet(self.element_set, self.forces.mu_km3_s2)
 
     @property
     def duration_s(self) -> float:

@@ -15,8 +15,8 @@ from mfup_cli.astro.elements import orbit_shape
 from mfup_cli.astro.time import Epoch
 from mfup_cli.errors import InputError
 from mfup_cli.numerics.arrays import Floats
+from mfup_cli.propagation.clock import Progress
 from mfup_cli.propagation.propagate import propagate
-from mfup_cli.propagation.run import Progress
 from mfup_cli.scenario.model import Scenario
 
 _CLOSE_KM = 10.0  # an approach within this distance is listed, whatever its risk

@@ -1,4 +1,4 @@
-"""Random initial states for fits and checks, spread wider than the distribution and weighted back to it.
+"""Random variables for fits and checks, spread wider than the distribution and weighted back to it.
 
 Errors live in the tails, above all along the direction in which the cloud stretches, and a few dozen
 plain samples would never get there.
@@ -16,7 +16,7 @@ _WIDER = 1.35  # across the other directions: about the best for errors of secon
 
 
 class Probes(NamedTuple):
-    z: Floats  # (N, d)
+    points: Floats  # (N, d)
     weights: Floats  # (N,), with mean 1
 
 
@@ -30,6 +30,7 @@ def draw_probes(
     density = 0.6 * np.exp(-0.5 * (grid / 1.3) ** 2) / (1.3 * np.sqrt(2 * np.pi)) + 0.4 / (2 * reach)
     cumulative = np.r_[0.0, np.cumsum(density[1:] + density[:-1])]
     along = np.interp((np.arange(count) + rng.random(count)) / count, cumulative / cumulative[-1], grid)
+    along = rng.permutation(along)  # so that the first few are a fair sample too
     across = _WIDER * rng.standard_normal((count, len(stretch) - 1))
     exponent = along**2 + (1 - _WIDER**-2) * np.sum(across**2, axis=1)
     weights = np.exp(-0.5 * exponent) / np.interp(along, grid, density)

@@ -1,0 +1,71 @@
+"""The linear effect on a trajectory of a random force that is constant in pieces of time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mfup_cli.numerics.arrays import Floats, Ints
+
+
+def gauss_markov(normals: Floats, correlation: float) -> Floats:
+    """Stationary sequences of unit variance along axis 1, from independent standard normals (N, P, c)."""
+    return _decaying_sums(normals * _innovation_sigmas(normals.shape[1], correlation)[:, None], correlation)
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """The force has c components. In each of P pieces they take the next values of `gauss_markov`.
+
+    An interval is the time between two neighbours of a sensitivity's G times.
+    """
+
+    gains: Floats  # (G - 1, 6, c): the start offset that a unit of the force causes over each interval
+    pieces: Ints  # (G - 1,): the piece that each interval lies in; it never falls
+    piece_count: int
+    correlation: float  # from one piece to the next
+
+    def offsets(self, normals: Floats, rows: Ints) -> Floats:
+        """The start offsets (N, T, 6) that standard normals (N, P, c) have caused by the rising `rows`."""
+        values = gauss_markov(normals, self.correlation)[:, self.pieces]
+        gains = self.gains.transpose(0, 2, 1)
+        steps = [
+            values[:, first:last].reshape(len(values), -1) @ gains[first:last].reshape(-1, 6)
+            for first, last in zip(np.r_[0, rows[:-1]], rows, strict=True)
+        ]
+        return np.cumsum(np.stack(steps, axis=1), axis=1)
+
+    def final_loadings(self) -> Floats:
+        """The start offset at the last time by the standard normals, (6, P · c)."""
+        felt = _decaying_sums(self._piece_gains[:, ::-1], self.correlation)[:, ::-1]
+        return (felt * _innovation_sigmas(self.piece_count, self.correlation)[:, None]).reshape(6, -1)
+
+    def covariances(self) -> Floats:
+        """The covariance of the start offset at each time, (G, 6, 6)."""
+        totals = self._piece_gains
+        carried = (_decaying_sums(totals, self.correlation) - totals).transpose(1, 0, 2)
+        before = np.cumsum(self.gains, axis=0) - self.gains
+        # This is the covariance of the offset in the middle of each interval with the force's value there.
+        shared = carried[self.pieces] + before - before[np.searchsorted(self.pieces, self.pieces)]
+        halves = (shared + self.gains / 2) @ self.gains.transpose(0, 2, 1)
+        return np.cumsum(np.concatenate([np.zeros((1, 6, 6)), halves + halves.transpose(0, 2, 1)]), axis=0)
+
+    @cached_property
+    def _piece_gains(self) -> Floats:
+        """The gains summed over each piece, (6, P, c)."""
+        totals = np.zeros((self.piece_count, *self.gains.shape[1:]))
+        np.add.at(totals, self.pieces, self.gains)
+        return totals.transpose(1, 0, 2)
+
+
+def _innovation_sigmas(count: int, correlation: float) -> Floats:
+    return np.r_[1.0, np.full(count - 1, np.sqrt(1 - correlation**2))]
+
+
+def _decaying_sums(values: Floats, ratio: float) -> Floats:
+    """Along axis 1, each value plus `ratio` times the sum before it. Each pass doubles the reach."""
+    sums, reach = values.copy(), 1
+    while reach < sums.shape[1] and ratio**reach > 1e-17:
+        sums[:, reach:] += ratio**reach * sums[:, :-reach]
+        reach *= 2
+    return sums

@@ -1,0 +1,183 @@
+"""The fitted correction: a polynomial for (numerical − base model) at one time.
+
+In energy elements that difference is a smooth function of the variables, so one fit corrects every
+coefficient of every kernel.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mfup_cli.astro.elements import true_direction
+from mfup_cli.astro.kepler import eccentric_longitude
+from mfup_cli.dynamics.energy_elements import EnergyElements
+from mfup_cli.numerics.arrays import Floats
+from mfup_cli.numerics.functions import Numbers, wrapped
+from mfup_cli.numerics.regression import Polynomial, Table, Term, choose_terms
+from mfup_cli.numerics.tape import recorded
+from mfup_cli.numerics.taylor import Taylor, shifted, transformed
+from mfup_cli.propagation.inputs.variables import Variables
+from mfup_cli.propagation.stages.goals import Goals
+from mfup_cli.propagation.stages.models import Flow
+from mfup_cli.propagation.stages.probes import frame_along
+from mfup_cli.propagation.stages.trajectories import Sample
+
+_LEAST_WEIGHT = 1e-5  # keeps the fit tame in the far tails
+_ROUGHNESS = np.array([1, 1, 1, 0.01, 0.01, 0])  # n, f and g set the height, which drag feels most
+# From this sigma in longitude on, the fitted range covers half a turn, and waves take fewer terms than powers.
+_WIDE_RAD = 0.27
+_SHORTEST_SLID_RAD = 1e-5  # along a cloud shorter than this, no short-period term changes
+_SMOOTH_DEGREE = 4  # along the cloud: too low to follow a short-period term
+_LONGEST_SLIDE = 2.0  # in sigmas, for one step of Newton's method
+
+
+@dataclass(frozen=True, eq=False)
+class Corrected:
+    """A base model with its correction. `elements` takes variables (K, d), as an array or a `Taylor`."""
+
+    base: Flow
+    energy: EnergyElements
+    centre: Floats  # (6,): the nominal trajectory's energy elements
+    offset: Floats  # (6,): this and `gain` make the base model exact to first order
+    gain: Floats  # (6, d)
+    slopes: Floats  # (6, d): those of the elements, averaged over the cloud once there is a fit
+    frame: Floats  # (d, d): the polynomials' variables are frame.T · variables
+    phase: Polynomial | None = None  # the smooth part of the longitude's correction, where waves are used
+    polynomials: tuple[Polynomial, ...] = ()  # their sum is the correction
+
+    def elements(self, points: Any) -> Any:
+        guess, along_frame, directions = self.inputs(points)
+        return sum((polynomial(along_frame, directions) for polynomial in self.polynomials), guess)
+
+    def inputs(self, points: Any) -> tuple[Any, Any, Any]:
+        """The elements without the polynomials, and the two arguments of those."""
+        guess = self.energy.from_cartesian(self.base(points)) + transformed(self.gain, points)
+        guess, along_frame = shifted(guess, self.offset), transformed(self.frame.T, points)
+        if self.phase is None:
+            return guess, along_frame, None
+        longitude = guess[:, 5:] + self.phase(along_frame)
+        return guess, along_frame, _true_direction(longitude, self.centre[None, 1:3])
+
+    def slid(self, points: Floats, longitudes_rad: Floats) -> Floats:
+        """The points (N, d), moved along the cloud to where the model has these longitudes (N,).
+
+        Noise moves a trajectory along the cloud, and its short-period terms go with it. They are a function of
+        where it is, not of where its variables would have put it.
+        """
+        length_rad = float(np.linalg.norm(self.slopes[5]))
+        if length_rad < _SHORTEST_SLID_RAD:
+            return points
+        direction = self.slopes[5] / length_rad
+        for _ in range(2):
+            local = self.elements(Taylor.affine(points, direction[:, None], 1))
+            rates_rad = np.maximum(local.jacobian[:, 5, 0], length_rad / 4)
+            steps = np.nan_to_num(wrapped(longitudes_rad - local.constant[:, 5]) / rates_rad)
+            points = points + np.clip(steps, -_LONGEST_SLIDE, _LONGEST_SLIDE)[:, None] * direction
+        return points
+
+
+def first_order(base: Flow, variables: Variables) -> Corrected:
+    """The base model, with the nominal trajectory's value and slopes."""
+    scenario, regular = variables.start.scenario, variables.regular
+    energy = EnergyElements.of(regular, scenario.epoch, scenario.forces)
+    nominal = Taylor.affine(regular.from_cartesian(variables.nominal_gcrf[None]), variables.slopes, 1)
+    true = energy.from_cartesian(regular.to_cartesian(nominal))
+    error = true - energy.from_cartesian(base(Taylor.identity(np.zeros((1, variables.count)))))
+    centre, slopes = true.constant[0], true.jacobian[0]
+    return Corrected(
+        base, energy, centre, error.constant[0], error.jacobian[0], slopes, np.eye(variables.count)
+    )
+
+
+def fit(
+    model: Corrected,
+    variables: Variables,
+    goals: Goals,
+    known: Sample,
+    degree: int,
+    like: Corrected | None = None,
+) -> Corrected:
+    """Fit the correction of a first-order model to trajectories that have not re-entered.
+
+    `degree` bounds the polynomial across the direction in which the cloud stretches, not along it. With `like`,
+    the fit takes that model's terms, which saves choosing them.
+    """
+    points, elements = known.points, model.energy.from_cartesian(known.finals)
+    weights = fit_weights(known.weights, variables)
+    residuals = _residuals(elements, model.elements(points), points @ model.slopes[5])
+    roots = np.sqrt(weights)[:, None]
+    slopes = (
+        model.slopes
+        + np.linalg.lstsq(roots * np.c_[np.ones(len(points)), points], roots * residuals)[0][1:].T
+    )
+    model = replace(
+        model, slopes=slopes, frame=_sorted_frame(slopes / variables.scales(variables.regular)[:6, None])
+    )
+    metric = _metric(model, variables, goals)
+
+    def table(model: Corrected, points: Floats, outputs: slice) -> Table:
+        residuals = _residuals(elements, model.elements(points), points @ slopes[5])
+        return Table(points @ model.frame, residuals[:, outputs], weights, model.inputs(points)[2])
+
+    if np.linalg.norm(slopes[5]) > _WIDE_RAD:
+        longitudes = table(model, points, slice(5, 6))
+        terms = (
+            like.phase.terms
+            if like and like.phase
+            else choose_terms(longitudes, metric[:, 5:], 2, _SMOOTH_DEGREE)
+        )
+        model = replace(model, phase=longitudes.solved(terms))
+    earlier: list[tuple[Term, ...]] = []
+    if like and (like.phase is None) == (model.phase is None):
+        earlier = [polynomial.terms for polynomial in like.polynomials]
+    if variables.is_folded:
+        longitudes = table(model, points, slice(5, 6))
+        along = longitudes.solved(earlier[0] if earlier else choose_terms(longitudes, metric[:, 5:], degree))
+        model = replace(model, polynomials=(Polynomial(along.terms, np.eye(6)[:, 5:] @ along.coefficients),))
+        points = model.slid(points, elements[:, 5])
+    rest = table(model, points, slice(6))
+    polynomial = rest.solved(earlier[-1] if earlier else choose_terms(rest, metric, degree))
+    return replace(model, polynomials=(*model.polynomials, polynomial))
+
+
+def fit_weights(weights: Floats, variables: Variables) -> Floats:
+    """Against noise, equal weights would be best; against missing terms, the distribution's own."""
+    return np.maximum(weights, _LEAST_WEIGHT) ** (0.5 if variables.is_folded else 1.0)
+
+
+def _residuals(elements: Floats, expected: Floats, leads_rad: Floats) -> Floats:
+    """The differences (N, 6), with longitudes that follow the cloud in the order of `leads_rad` (N,)."""
+    residuals, order = np.nan_to_num(elements - expected), np.argsort(leads_rad)
+    followed = np.unwrap(wrapped(residuals[order, 5]))
+    residuals[order, 5] = followed + (wrapped(np.median(followed)) - np.median(followed))
+    return residuals
+
+
+def _metric(model: Corrected, variables: Variables, goals: Goals) -> Floats:
+    """The matrix (any, 6) that turns an error in the elements into shares of what the fit may leave."""
+    to_variables = variables.pull_back(model.slopes) / np.sqrt(2 * goals.fit_divergence)
+    to_position_m = 1000 * model.energy.to_cartesian(Taylor.identity(model.centre[None])).jacobian[0, :3]
+    if variables.is_folded and not goals.position_is_asked:
+        return to_variables
+    return np.vstack([to_position_m / (goals.position_m / 2), to_variables])
+
+
+def _sorted_frame(slopes: Floats) -> Floats:
+    """First the direction that moves the spacecraft along its orbit, then the others by their effect.
+
+    In such variables few terms matter.
+    """
+    if not slopes.size:
+        return np.eye(0)
+    frame = frame_along(slopes[5])
+    if len(frame) > 1:
+        frame[:, 1:] = frame[:, 1:] @ np.linalg.svd(_ROUGHNESS[:, None] * slopes @ frame[:, 1:])[2].T
+    return frame
+
+
+@recorded
+def _true_direction(mean_longitude_rad: Numbers, eccentricity: Numbers) -> Numbers:
+    """The cosine and the sine of the true longitude, in which short-period terms have few harmonics."""
+    f, g = eccentricity
+    return true_direction(eccentric_longitude(mean_longitude_rad[0], f, g), f, g)

@@ -1,0 +1,44 @@
+"""The accuracy to aim for at one time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mfup_cli.astro.elements import orbit_shape
+from mfup_cli.numerics.taylor import Taylor
+from mfup_cli.propagation.inputs.variables import Variables
+from mfup_cli.scenario.model import Tolerance
+
+_FOR_A_FIT_UNDER_LOADS = Tolerance(divergence=0.01, position_m=None, max_kernels=1)
+# The share of the divergence that the fit may spend. Against noise its error falls only as one over the number of
+# trajectories, while the kernels' falls as the fourth power of theirs, so there it gets more.
+_FIT_SHARE, _FIT_SHARE_WITH_NOISE = 0.15, 0.5
+_SHARE_OF_SIGMA = 1e-4
+_LEAST_POSITION_M = 0.01
+# From one trajectory to the next, the integrator's error varies by up to this share of the path flown.
+_INTEGRATOR_ROUGHNESS = 1e-10
+
+
+class Goals(NamedTuple):
+    divergence: float
+    position_m: float
+    fit_divergence: float  # the part of `divergence` that the fit may spend
+    position_is_asked: bool  # or else automatic
+
+
+def goals_at(variables: Variables) -> Goals:
+    scenario, regular = variables.start.scenario, variables.regular
+    tolerance = scenario.tolerance or _FOR_A_FIT_UNDER_LOADS
+    for_fit = tolerance.divergence * (_FIT_SHARE_WITH_NOISE if variables.is_folded else _FIT_SHARE)
+    if tolerance.position_m is not None:
+        return Goals(tolerance.divergence, tolerance.position_m, for_fit, True)
+    shape = orbit_shape(scenario.state_gcrf, scenario.forces.mu_km3_s2)
+    linear = Taylor.affine(regular.from_cartesian(variables.nominal_gcrf[None]), variables.slopes, 1)
+    slopes_km = regular.to_cartesian(linear).jacobian[0, :3]
+    # However far the cloud runs round the orbit, it is no wider than that.
+    sigma_km = min(float(np.sqrt(np.linalg.eigvalsh(slopes_km @ slopes_km.T)[-1])), shape.a_km)
+    path_km = 2 * np.pi * shape.a_km * abs(variables.time_s) / shape.period_s
+    position_m = max(
+        _LEAST_POSITION_M, 1000 * _SHARE_OF_SIGMA * sigma_km, 1000 * _INTEGRATOR_ROUGHNESS * path_km
+    )
+    return Goals(tolerance.divergence, position_m, for_fit, False)

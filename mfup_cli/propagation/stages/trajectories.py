@@ -1,0 +1,132 @@
+"""The numerical trajectories of one run. Each is flown once, to every output time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mfup_cli.astro.elements import orbit_shape
+from mfup_cli.dynamics.disturbances import Disturbances
+from mfup_cli.dynamics.forces.gravity import degree_felt
+from mfup_cli.dynamics.numerical.model import Flights
+from mfup_cli.numerics.arrays import Floats
+from mfup_cli.numerics.regression import REACH
+from mfup_cli.propagation.clock import Clock
+from mfup_cli.propagation.inputs.random_inputs import Response
+from mfup_cli.propagation.inputs.sensitivity import TRAJECTORIES
+from mfup_cli.propagation.inputs.variables import Variables, variables_at
+from mfup_cli.propagation.numerical import numerical_model
+from mfup_cli.propagation.stages.probes import Probes, draw_probes
+from mfup_cli.results.divergence import Flown
+
+# The sizes of a fit's batches, in whole lanes. Where trajectories cost more than fits do, it starts with fewer.
+_BATCHES = (96, 128, 128, 144, 320, 576, 1024, 1536, 2048)
+_FRUGAL_BATCHES = (32, 32, 64, 96, *_BATCHES[2:])
+_COSTLY_WORK = 5000  # revolutions times the square of the gravity degree, at which the two cost the same
+_CHECK_TRAJECTORIES = 1024
+_TWIN_SHARE, _LEAST_TWINS = 8, 16
+
+
+class Sample(NamedTuple):
+    """Trajectories at one time. The last `twins` of them repeat the variables of the first, with other noise."""
+
+    points: Floats  # (N, d): their variables
+    weights: Floats  # (N,)
+    finals: Floats  # (N, 6) in GCRF, NaN after a re-entry
+    twins: int = 0
+
+    @property
+    def lost_share(self) -> float:
+        return float(np.average(np.isnan(self.finals[:, 0]), weights=self.weights))
+
+    def rows(self, rows: slice | np.ndarray) -> "Sample":
+        return Sample(self.points[rows], self.weights[rows], self.finals[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    weights: Floats  # (N,)
+    start_z: Floats  # (N, the start's variables)
+    offsets: Floats  # (N, T, 6)
+    states_gcrf: Floats  # (N, T, 6)
+    log_volumes: Floats  # (N, T)
+    twins: int
+
+    def points(self, variables: Variables, t: int) -> Floats:
+        return self.start_z if variables.from_offset is None else self.offsets[:, t] @ variables.from_offset.T
+
+
+class Trajectories:
+    """Flies them when they are first asked for, and counts them."""
+
+    def __init__(self, response: Response, workers: int | None, clock: Clock) -> None:
+        self._response, self._inputs, self._workers, self._clock = response, response.inputs, workers, clock
+        scenario = response.inputs.scenario
+        self._numerical = numerical_model(scenario, scenario.output_times_s)
+        self._final = variables_at(response, len(response.rows) - 1)
+        self._rng, self._batches = np.random.default_rng(1), list[_Batch]()
+        self.count = TRAJECTORIES
+        self.saw_reentry = False
+        shape = orbit_shape(scenario.state_gcrf, scenario.forces.mu_km3_s2)
+        degree = max(degree_felt(scenario.forces.gravity_degree, shape.perigee_km), 8)
+        costly = abs(scenario.duration_s) / shape.period_s * degree**2 > _COSTLY_WORK
+        self.batch_sizes = _FRUGAL_BATCHES if costly else _BATCHES
+
+    def batch(self, number: int, variables: Variables, t: int) -> Sample:
+        """A fit's batch of that number, at output time `t`."""
+        while len(self._batches) <= number:
+            size = self.batch_sizes[len(self._batches)]
+            has_twins = variables.is_folded and len(self._batches) > 0
+            twins = max(size // _TWIN_SHARE // _LEAST_TWINS, 1) * _LEAST_TWINS if has_twins else 0
+            probes = draw_probes(size, self._final.stretch, self._rng, REACH)
+            self._batches.append(self._flown(probes, twins, self._rng))
+        batch = self._batches[number]
+        return Sample(batch.points(variables, t), batch.weights, batch.states_gcrf[:, t], batch.twins)
+
+    def for_check(self, variables: Variables, t: int) -> Flown:
+        """Trajectories that no fit has seen, at output time `t`."""
+        batch = self._check_batch
+        folded = batch.points(variables, t) if variables.is_folded else None
+        initial = self._inputs.start.states(batch.start_z)
+        return Flown(batch.weights, initial, batch.states_gcrf[:, t], batch.log_volumes[:, t], folded)
+
+    def fly(
+        self, starts: Floats, until_s: float | None = None, disturbances: Disturbances | None = None
+    ) -> Flights:
+        """From GCRF states with their coefficients (N, n), to every output time or to just one."""
+        numerical = self._numerical if until_s is None else self._numerical.until(until_s)
+        with self._clock.stage("trajectories"):
+            flights = numerical.fly(
+                self._inputs.start.with_coefficients(starts),
+                self._workers,
+                lambda done: self._clock.advance(done, len(starts)),
+                disturbances,
+            )
+        self.count += len(starts)
+        self.saw_reentry |= bool(np.isfinite(flights.reentry_s).any())
+        return flights
+
+    @cached_property
+    def _check_batch(self) -> _Batch:
+        rng = np.random.default_rng(3)
+        return self._flown(draw_probes(_CHECK_TRAJECTORIES, self._final.stretch, rng), 0, rng)
+
+    def _flown(self, probes: Probes, twins: int, rng: np.random.Generator) -> _Batch:
+        points, weights = (np.concatenate([part, part[:twins]]) for part in probes)
+        parts = []
+        for rows in self._inputs.parts(len(points)):
+            z = self._all_inputs(points[rows], rng)
+            flights = self.fly(self._inputs.starts(z), None, self._inputs.disturbances(z))
+            start_z, offsets = z[:, : self._inputs.start.variables], self._response.offsets(z)
+            parts.append((start_z, offsets, flights.states_gcrf, flights.log_volumes))
+        start_z, offsets, states_gcrf, log_volumes = map(np.concatenate, zip(*parts, strict=True))
+        return _Batch(weights, start_z, offsets, states_gcrf, log_volumes, twins)
+
+    def _all_inputs(self, points: Floats, rng: np.random.Generator) -> Floats:
+        """Random inputs (N, size) whose variables at the last time are these points (N, d)."""
+        if self._final.from_offset is None:
+            return points
+        rotation = self._final.from_offset @ self._response.final_loadings  # its rows are orthonormal
+        z = rng.standard_normal((len(points), self._inputs.size))
+        return z + (points - z @ rotation.T) @ rotation
