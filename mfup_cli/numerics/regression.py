@@ -20,6 +20,9 @@ REACH = 5.8
 
 _POINTS_PER_TERM = 1.6
 _PATIENCE = 6  # rounds without a better fit
+# The best of n useless terms explains about 2 log n points' worth of noise (Foster and George, 1994), and leaving
+# points out already charges 2.
+_PRICE_OF_A_TERM = 5.0
 _HARMONICS_AHEAD = 8  # the multiples of the angle that are tried beyond the highest so far
 
 
@@ -51,6 +54,7 @@ class Table:
     values: Floats
     weights: Floats
     directions: Floats | None = None
+    is_noisy: bool = False  # whether the values hold noise, which no term should follow
 
     @cached_property
     def _factors(self) -> "_Factors":
@@ -97,6 +101,7 @@ def choose_terms(
         terms, span, residual = terms + added, np.hstack([span, fresh]), _beyond(fresh, residual)
         leverage = np.minimum(np.sum(span**2, axis=1), 1 - 1e-9)
         error = float(np.linalg.norm(residual / (1 - leverage)[:, None]))
+        error *= np.exp(table.is_noisy * _PRICE_OF_A_TERM * len(terms) / (2 * count))
         rounds_since += 1
         if error < best_error:
             best_error, best_count, rounds_since = error, len(terms), 0
@@ -117,7 +122,7 @@ def choose_terms(
         gains = np.sum((trial.T @ residual) ** 2, axis=1) / novelty
         # A leap in degree brings the terms that it passes over with it.
         gains /= [max(term.first - tops.get(term[1:], -1) - 1, 1) ** 2 for term in candidates]
-        ranked = np.argsort(-gains)[: 2 + len(terms) // 6]
+        ranked = np.argsort(-gains)[: (1 if table.is_noisy else 2) + len(terms) // 6]
         added = _with_lower_degrees([candidates[c] for c in ranked if gains[c] > 0.01 * gains.max()], terms)
     return tuple(terms[:best_count])
 

@@ -25,7 +25,7 @@ from mfup_cli.propagation.stages.trajectories import Trajectories
 from mfup_cli.propagation.stages.verdict import require_room, tolerance_complaint
 from mfup_cli.results.result import Accuracy, Folding, Result
 
-_SHARE_OF_SCATTER = 0.1  # an error this much smaller than the noise's scatter is lost in it
+_SHARE_OF_SCATTER = 0.25  # an error this much smaller than the noise's scatter adds 3% to it
 
 
 def by_tolerance(

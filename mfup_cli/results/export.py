@@ -10,7 +10,9 @@ import numpy as np
 from mfup_cli.astro.elements import ElementSet
 from mfup_cli.formats.ccsds.writers import write_oem, write_opm
 from mfup_cli.formats.csv_table import write_csv
-from mfup_cli.results.divergence import NoDensity, exact_log_density, joint_points
+from mfup_cli.numerics.arrays import Floats
+from mfup_cli.numerics.taylor import Taylor
+from mfup_cli.results.divergence import Flown, NoDensity, exact_log_density, joint_points
 from mfup_cli.results.export_spacecraft import burns_beyond, spacecraft_at
 from mfup_cli.results.initial import scales_of
 from mfup_cli.results.result import Result, mixture_of
@@ -80,18 +82,9 @@ def cartesian_gaussian_divergence(result: Result) -> float:
     """
     if result.elements.is_cartesian and result.accuracy.gaussian_divergence is not None:
         return result.accuracy.gaussian_divergence
-    scenario, polynomials = replace(result.scenario, element_set="cartesian"), result.polynomials
-    polynomials = result.elements.to_cartesian(polynomials)
-    mixture = mixture_of(scenario, result.weights, polynomials)
-    cartesian = replace(result, scenario=scenario, polynomials=polynomials, **vars(mixture))
-
-    z = np.random.default_rng(0).standard_normal((_DRAWS, result.gaussian.variables))
-    initial = result.gaussian.states(z)
-    finals = result.elements.to_cartesian(result.mapped(initial))
-    if not np.isfinite(finals).all():
-        raise NoDensity("the cloud reaches unbound orbits")
-    log_densities = exact_log_density(cartesian, initial, finals, None)
-    points, subspace = joint_points(cartesian, initial, finals), cartesian.joint.subspace
+    log_densities, points, subspace = (_drawn_from_mixture if result.is_marginal else _drawn_from_start)(
+        result
+    )
     offsets = points - points.mean(axis=0)
     # By a square root, since a covariance of so long and thin a cloud loses its last digits.
     root = np.linalg.qr(offsets if subspace is None else offsets @ subspace.T, mode="r")
@@ -99,9 +92,34 @@ def cartesian_gaussian_divergence(result: Result) -> float:
     return max(float(entropy + log_densities.mean()), 0.0)
 
 
+def _drawn_from_mixture(result: Result) -> tuple[Floats, Floats, Floats | None]:
+    """The log densities (N,) of Cartesian draws (N, 6), which fill all dimensions."""
+    draws = result.sample(_DRAWS, seed=0)
+    local = result.elements.to_cartesian(Taylor.identity(draws))
+    if result.subspace is not None or not np.isfinite(local.coefficients).all():
+        raise NoDensity("the cloud is flat, or reaches unbound orbits")
+    return result.logpdf(draws) - np.linalg.slogdet(local.jacobian)[1], local.constant, None
+
+
+def _drawn_from_start(result: Result) -> tuple[Floats, Floats, Floats | None]:
+    """The log densities (N,) of Cartesian draws with their coefficients (N, n), and the subspace that they fill."""
+    scenario, polynomials = replace(result.scenario, element_set="cartesian"), result.polynomials
+    polynomials = result.elements.to_cartesian(polynomials)
+    mixture = mixture_of(scenario, result.weights, polynomials)
+    cartesian = replace(result, scenario=scenario, polynomials=polynomials, **vars(mixture))
+
+    initial = result.gaussian.states(
+        np.random.default_rng(0).standard_normal((_DRAWS, result.gaussian.variables))
+    )
+    flown = Flown(np.ones(_DRAWS), initial, result.elements.to_cartesian(result.mapped(initial)))
+    if not np.isfinite(flown.finals).all():
+        raise NoDensity("the cloud reaches unbound orbits")
+    return exact_log_density(cartesian, flown), joint_points(cartesian, flown), cartesian.joint.subspace
+
+
 def _misfit(result: Result) -> str | None:
     """How one Cartesian Gaussian fails this distribution, if it does."""
-    if not (rank := result.gaussian.variables):
+    if not (rank := result.initial.variables):
         return None
     try:
         divergence = cartesian_gaussian_divergence(result)

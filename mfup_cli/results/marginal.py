@@ -18,7 +18,7 @@ from mfup_cli.results.initial import scales_of
 from mfup_cli.results.result import Result
 
 _NEWTON_STEPS = 4
-_LONGEST_STEP = 1e3  # in sigmas; beyond that the polynomials hold nothing
+_FAR_SIGMAS = 8.0
 _MOMENT_ORDER = 4
 _ROWS_AT_ONCE = 4096
 
@@ -39,18 +39,30 @@ def marginal_log_density(result: Result, variables: Floats, finals_gcrf: Floats,
     scales, targets = scales_of(scenario, regular)[:6], regular.from_cartesian(finals_gcrf)
 
     drawn = points = variables @ chart
+    log_volumes = []
     for _ in range(_NEWTON_STEPS):
         nearest, deltas = kernels.locate(points @ chart.T, np.ones(kernels.variables))
         polynomials = result.polynomials[nearest]
         slopes = polynomials.jacobian_at(deltas) @ inverse_axes[nearest] @ chart
+        log_volumes.append(
+            np.linalg.slogdet(slopes if result.subspace is None else result.subspace @ slopes)[1]
+        )
         local = regular.from_set(result.elements, Taylor.affine(polynomials(deltas), slopes, 1))
         misses = regular.on_branch(targets, local.constant[:, 5]) - local.constant
         steps = np.einsum("ndi,ni->nd", left_inverse(np.nan_to_num(local.jacobian), scales), misses)
-        points = points + np.clip(np.nan_to_num(steps), -_LONGEST_STEP, _LONGEST_STEP)
+        points = points + np.clip(np.nan_to_num(steps, nan=_FAR_SIGMAS), -2 * _FAR_SIGMAS, 2 * _FAR_SIGMAS)
         if np.abs(steps).max() < 0.01:
             break
-    log_volumes = np.linalg.slogdet(slopes if result.subspace is None else result.subspace @ slopes)[1]
-    return standard_log_density(points) - log_volumes + _divergence_from_normal(points, drawn, weights)
+
+    # A state that the polynomials do not reach keeps the density of its own variables, which errs on the high side.
+    reached = (np.abs(steps).max(axis=1) < 1) & (np.abs(points).max(axis=1) < _FAR_SIGMAS)
+    points = np.where(reached[:, None], points, drawn)
+    chi_squared = _chi_squared(points, drawn, weights)
+    if chi_squared > 1:
+        return standard_log_density(drawn) - log_volumes[0]
+    # This is the divergence of a small departure from the standard normal, or of a shift of any size.
+    departure = 0.5 * np.log1p(max(chi_squared, -0.5))
+    return standard_log_density(points) - np.where(reached, log_volumes[-1], log_volumes[0]) + departure
 
 
 def standard_log_density(points: Floats) -> Floats:
@@ -58,25 +70,17 @@ def standard_log_density(points: Floats) -> Floats:
     return -0.5 * np.sum(points**2, axis=1) - points.shape[1] / 2 * np.log(2 * np.pi)
 
 
-def _divergence_from_normal(points: Floats, drawn: Floats, weights: Floats) -> float:
-    """In nats, for points (N, d). `drawn` lie near them and are exactly standard normal, which cancels noise.
+def _chi_squared(points: Floats, drawn: Floats, weights: Floats) -> float:
+    """The χ² distance of points (N, d) from the standard normal: the squared means of its Hermite polynomials.
 
-    The squared means of the orthonormal Hermite polynomials sum to χ², and ½ log(1 + χ²) is the divergence
-    of a small departure, or of a shift of any size.
+    `drawn` lie near the points and are exactly standard normal, which cancels most of the sampling noise.
     """
     shares, sums, squares = weights / weights.sum(), 0.0, 0.0
     for first in range(0, len(points), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
         terms = (_hermite_values(points[rows]) - _hermite_values(drawn[rows])) * shares[rows]
         sums, squares = sums + terms.sum(axis=1), squares + np.sum(terms**2)
-    chi_squared = float(np.sum(np.square(sums)) - squares)  # without the share that sampling adds
-    if chi_squared < 1:
-        return 0.5 * float(np.log1p(max(chi_squared, -0.5)))
-    # Moments up to the fourth understate a gross departure. That of the nearest Gaussian does not.
-    mean = shares @ points
-    covariance = (points - mean).T * shares @ (points - mean)
-    gaussian = (np.trace(covariance) + mean @ mean - len(mean) - np.linalg.slogdet(covariance)[1]) / 2
-    return max(0.5 * float(np.log(2.0)), float(gaussian))
+    return float(np.sum(np.square(sums)) - squares)  # without the share that sampling adds
 
 
 def _hermite_values(points: Floats) -> Floats:

@@ -71,7 +71,7 @@ def checked_keys(data: Any, label: str, overrides: Mapping[str, Any] | None = No
         written = tidy(data)
         tidied = with_overrides(written, overrides or {})
         # Whoever types a file's name on the command line sees it from the current folder.
-        for block, key in (("state", "file"), ("loads", "library")):
+        for block, key in (("state", "file"), ("loads", "library"), ("space_weather", "file")):
             name = tidied.get(block, {}).get(key)
             typed = isinstance(name, str) and name != written.get(block, {}).get(key)
             if typed and name != "paper" and os.path.exists(name):

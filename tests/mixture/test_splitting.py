@@ -95,7 +95,7 @@ def test_bending_rule_splits_only_the_directions_that_bend(bent):
         u = turn @ np.array(x)
         return [u[0], u[1], u[2] + 3 * u[0] ** 2, u[3] + (bent - 1) * u[1] ** 2]
 
-    rule = BendingRule(np.eye(4), np.ones(4), divergence=0.004, caution=0.3, widest=np.inf, room=20_000)
+    rule = BendingRule(np.ones(4), divergence=0.004, caution=0.3, widest=np.inf, kernels_left=20_000)
     split = split_until_done(one_kernel(np.zeros(4), np.eye(4)), lambda k: banana(k.expansion(2)), rule)
     assert split.kernels.splits.max() == bent
     z = np.random.default_rng(1).normal(size=(20_000, 4))

@@ -117,7 +117,7 @@ def replaced(file, name, values):
     ("change", "said"),
     [
         (lambda file: file.attrs.pop("format"), "not one of mfup's"),
-        (lambda file: file.attrs.create("format_version", 2), "upgrade mfup"),
+        (lambda file: file.attrs.create("format_version", 99), "upgrade mfup"),
         (lambda file: file.attrs.create("kind", "other"), "neither mixture nor samples"),
         (lambda file: file.attrs.create("scenario", 5), "damaged"),
         (lambda file: file.attrs.create("scenario", "state: {file: sat.yaml}"), "not name a file"),

@@ -118,7 +118,9 @@ def fit(
 
     def table(model: Corrected, points: Floats, outputs: slice) -> Table:
         residuals = _residuals(elements, model.elements(points), points @ slopes[5])
-        return Table(points @ model.frame, residuals[:, outputs], weights, model.inputs(points)[2])
+        return Table(
+            points @ model.frame, residuals[:, outputs], weights, model.inputs(points)[2], variables.is_folded
+        )
 
     if np.linalg.norm(slopes[5]) > _WIDE_RAD:
         longitudes = table(model, points, slice(5, 6))

@@ -69,9 +69,9 @@ def _with_best_degree(
     guess: Corrected, variables: Variables, goals: Goals, known: Sample, fresh: Sample
 ) -> Fit:
     """Across the stretch, degrees beyond the kernels' own cost many more kernels, so they must pay well."""
-    degree = max(variables.start.scenario.taylor_order, 3)
+    degree = max(variables.start.scenario.taylor_order, 2 if variables.is_folded else 3)
     model = judged(fit(guess, variables, goals, known, degree), variables, goals, known, fresh)
-    if model.shortfall <= 2 or variables.is_folded:
+    if model.shortfall <= 2:
         return model
     rival = judged(fit(guess, variables, goals, known, degree + 3), variables, goals, known, fresh)
     return rival if rival.shortfall < model.shortfall / 2 else model
