@@ -14,7 +14,7 @@ from mfup_cli.formats.phrases import figure
 if TYPE_CHECKING:
     from mfup_cli.analysis.conjunction.encounter import Encounter
     from mfup_cli.analysis.conjunction.sources import Outcome
-    from mfup_cli.propagation.run import Progress
+    from mfup_cli.propagation.clock import Progress
 
 
 @click.command()

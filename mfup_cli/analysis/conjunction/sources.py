@@ -12,7 +12,7 @@ from mfup_cli.analysis.conjunction.scenarios import assess_scenarios
 from mfup_cli.errors import ComputationError, InputError
 from mfup_cli.formats.orbit_record import ConjunctionMessage
 from mfup_cli.formats.orbits import read_conjunctions
-from mfup_cli.propagation.run import Progress
+from mfup_cli.propagation.clock import Progress
 from mfup_cli.scenario.load import load_scenario
 from mfup_cli.scenario.model import Scenario
 
