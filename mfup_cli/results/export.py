@@ -29,14 +29,16 @@ def export_opm(result: Result, path: str | Path) -> list[str]:
     """The final mean and covariance. Returns warnings, which the message holds as comments too."""
     scenario, warnings = result.scenario, _warnings(result, [result])
     comments = [*_origin(result), *_left_out(scenario), *(f"WARNING: {line}" for line in warnings)]
+    mean, covariance = result.cartesian_moments()
     write_opm(
         path,
         result.epoch,
-        *result.cartesian_moments(),
+        mean,
+        covariance,
         comments=comments,
         manoeuvres=burns_beyond(scenario, result.time_s),
+        spacecraft=spacecraft_at(scenario, result.time_s),
         **_names(scenario),
-        **spacecraft_at(scenario, result.time_s),
     )
     return warnings
 

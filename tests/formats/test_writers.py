@@ -33,7 +33,13 @@ def test_opm_reads_back_to_16_digits(tmp_path):
     path = tmp_path / "out.opm"
     spacecraft = {"mass_kg": 420.5, "drag_area_m2": 2.25, "cd": 2.1, "srp_area_m2": 3.5, "cr": 1.4}
     write_opm(
-        path, EPOCH, STATES[0], COVARIANCES[0], object_name="HERON 1", object_id="2020-900A", **spacecraft
+        path,
+        EPOCH,
+        STATES[0],
+        COVARIANCES[0],
+        object_name="HERON 1",
+        object_id="2020-900A",
+        spacecraft=spacecraft,
     )
 
     theirs = ccsds_ndm.from_file(str(path)).segment

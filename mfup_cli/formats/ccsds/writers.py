@@ -3,9 +3,10 @@
 import re
 import textwrap
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
+from types import MappingProxyType
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def write_opm(
     object_id: str | None = None,
     comments: Iterable[str] = (),
     manoeuvres: Iterable[Manoeuvre] = (),
-    **spacecraft: float,
+    spacecraft: Mapping[str, float] = MappingProxyType({}),
 ) -> None:
     """One state (6,) and its covariance (6, 6), in km and km/s. `spacecraft` has fields of `OrbitRecord`."""
     _check_finite(path, state_gcrf, covariance_gcrf)
