@@ -15,6 +15,7 @@ WITHOUT_VELOCITY = {
     "zeros": (r"(?m)^(C[RTN]DOT_\w+) .*", r"\1 = 0"),
     "absent": (r"(?m)^C[RTN]DOT_.*\n", ""),
     "NaN": (r"(?m)^(C[RTN]DOT_\w+) .*", r"\1 = NaN"),
+    "zero variances": (r"(?m)^(C([RTN]DOT)_\2) .*", r"\1 = 0"),
     "variances only": (r"(?m)^(C([RTN])DOT_(?!\2DOT)\w+) .*", r"\1 = 0"),
     "placeholders": (r"(?m)^C([RTN]DOT)_(\w+) .*", lambda m: f"C{m[1]}_{m[2]} = {1e-12 * (m[1] == m[2])}"),
 }

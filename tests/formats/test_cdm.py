@@ -29,6 +29,7 @@ def with_lines(head="", first="", second=""):
 
 TWO_MESSAGES = {
     "KVN": 2 * CLEAN,
+    "KVN, joined without a line end": 2 * CLEAN.strip(),
     "XML documents, joined": 2 * as_xml(CLEAN),
     "JSON list": json.dumps([ROW, ROW], indent=2),
     "JSON with sorted keys": json.dumps([ROW, ROW], sort_keys=True),
@@ -52,6 +53,14 @@ def test_every_form_gives_every_message_and_every_object(form, saved):
         assert (record.name, record.epoch, record.warnings) == (expected.name, expected.epoch, ())
         np.testing.assert_allclose(record.state, expected.state, rtol=1e-15)
         np.testing.assert_array_equal(record.covariance, expected.covariance)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "fraction"), [("07", "23"), ("07.000", "23000"), ("07.023", "23"), ("07.023", None)]
+)
+def test_a_rows_fraction_of_a_second_is_added_once(seconds, fraction, saved):
+    row = ROW | {"TCA": f"2025-03-04 05:06:{seconds}", "TCA_FRACTION": fraction}
+    assert read_orbits(saved(json.dumps(row)))[0].epoch.iso(6) == "2025-03-04T05:06:07.023000"
 
 
 def test_a_bad_message_spares_the_others(saved):

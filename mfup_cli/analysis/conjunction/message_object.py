@@ -28,8 +28,10 @@ class MessageObject:
     def from_record(record: OrbitRecord) -> "MessageObject":
         if record.covariance is None:
             raise InputError("no covariance (CR_R to CNDOT_NDOT), so no probability: get a message with one")
+        has_velocity = np.diag(record.covariance)[3:].any()
+        usable = record.covariance if has_velocity else np.pad(record.covariance[:3, :3], (0, 3))
         try:
-            (covariance, mended), fault = mend_covariance(record.covariance), None
+            (covariance, mended), fault = mend_covariance(usable), None
         except InputError as error:
             position, mended = mend_covariance(record.covariance[:3, :3])
             covariance, fault = np.pad(position, (0, 3)), str(error)
@@ -40,10 +42,10 @@ class MessageObject:
                 "the covariance is all zeros, so the orbit is taken as exact; a real one changes the risk"
             )
         axes = to_gcrf @ square_root(covariance)
-        given = MessageObject(state, axes * covariance.any(), tuple(warnings), velocity_fault=fault)
+        given = MessageObject(state, axes, tuple(warnings), velocity_fault=fault)
         if fault:
             return given.completed(f"velocity errors cannot be used as given, {_INFERRED}: {fault}")
-        if covariance.any() and not covariance[3:].any():
+        if covariance.any() and not has_velocity:
             return given.completed(f"the covariance has no velocity errors, {_INFERRED}")
         return given
 

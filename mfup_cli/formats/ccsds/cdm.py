@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mfup_cli.astro.time import Epoch
 from mfup_cli.errors import InputError
 from mfup_cli.formats.ccsds import blocks
 from mfup_cli.formats.ccsds.cdm_radius import hard_body_radius
@@ -81,7 +82,7 @@ def _record(head: Message, part: Message) -> OrbitRecord:
     blocks.check_centre(part, "ORBIT_CENTER")
     blocks.check_centre(part, "CENTER_NAME")
     frame = blocks.frame(part, "REF_FRAME")
-    epoch = head.epoch("TCA", blocks.time_system(head, "UTC"))
+    epoch = _time_of_closest_approach(head)
     state = blocks.state(part)
     covariance = blocks.covariance(part, _AXES, "m")
     if covariance is None and "CX_X" in part:
@@ -104,6 +105,20 @@ def _record(head: Message, part: Message) -> OrbitRecord:
         covariance_frame=None if covariance is None else blocks.frame(part, "COV_REF_FRAME", "RTN"),
         warnings=tuple(part.warnings),
     )
+
+
+def _time_of_closest_approach(head: Message) -> Epoch:
+    """Space-Track's older rows cut TCA at the second, and give the rest as the whole number TCA_FRACTION."""
+    epoch = head.epoch("TCA", blocks.time_system(head, "UTC"))
+    fraction = head.optional_number("TCA_FRACTION", "")
+    if not fraction or re.search(r"\.0*[1-9]", head.text("TCA")):
+        return epoch
+    if not (fraction.is_integer() and 0 < fraction < 1e6):
+        raise head.error(
+            "TCA_FRACTION", f"{fraction:g} is no number of milliseconds; put the fraction in TCA"
+        )
+    # Its times are whole milliseconds, so a number of microseconds is never under 1000.
+    return epoch + fraction / (1e3 if fraction < 1e3 else 1e6)
 
 
 def _unused_variances(part: Message) -> Iterator[tuple[str, str]]:

@@ -9,6 +9,7 @@ from mfup_cli.formats.text import numbered_lines, quoted
 
 _LINE = re.compile(r"(COMMENT)\b[\s=:]*(.*)|([A-Z][A-Z0-9_]*)\s*=\s*(.*)", re.IGNORECASE)
 _VERSION = re.compile(r"CCSDS_([A-Z]{3})_VERS")
+_JOINED = re.compile(r"(?<=[\d\]])(?=CCSDS_[A-Z]{3}_VERS\s*=)")
 _KINDS_BY_KEY = {"TCA": "cdm", "MEAN_MOTION": "omm", "MEAN_ELEMENT_THEORY": "omm"}
 _EXPONENT_OR_UNIT = re.compile(r"[0-9][eE][-+]?[0-9]{2}|\]")
 
@@ -17,7 +18,7 @@ def kvn_messages(text: str, source: str) -> Iterator[Message | InputError]:
     kind: str | None = None
     entries: list[Entry] = []
     stray: InputError | None = None
-    for number, line in numbered_lines(text):
+    for number, line in _lines(text):
         line = line.strip()
         if not line or line.startswith("#"):
             continue
@@ -42,6 +43,13 @@ def kvn_messages(text: str, source: str) -> Iterator[Message | InputError]:
             "this number; get the whole message, or end the line if it is whole"
         )
     yield stray or _message(kind, source, entries)
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """Numbered lines. Where a file without a last line end was joined to the next, their line is split."""
+    for number, line in numbered_lines(text):
+        for part in _JOINED.split(line) if "_VERS" in line else (line,):
+            yield number, part
 
 
 def _message(kind: str | None, source: str, entries: list[Entry]) -> Message:
