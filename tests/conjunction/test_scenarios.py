@@ -87,6 +87,17 @@ def test_a_slow_encounter_has_the_counted_probability(crossing):
     assert sum(encounter.pc for encounter in encounters) == pytest.approx(counts.mean(), abs=3 * error)
 
 
+def test_neighbours_that_touch_again_in_a_later_leg_count_once(crossing):
+    first, second = crossing(0, (-3, 0, 0), (0, 0, 0), (0, 0, 0), None, (0, 0.0016, 0)).states
+    a, b = (scenario(state, 3000, (0.3, 5, 50), (3e-4, 3e-4, 0.05), 3000) for state in (first, second))
+    (encounter,) = assess_scenarios(a, b, 20)
+    times_s = np.linspace(-2999, 2999, 400)
+    relative = sampled(b, times_s, 2000, 1) - sampled(a, times_s, 2000, 2)
+    expected = (np.linalg.norm(relative[..., :3], axis=2) < 0.02).any(axis=1).mean()
+    assert encounter.entry_probabilities.sum() > 1.3 * expected
+    assert encounter.pc == pytest.approx(expected, rel=0.05)
+
+
 @pytest.mark.parametrize("lead_s", [3000, -500])
 def test_the_approach_is_found_from_other_epochs_and_backwards(lead_s, crossing):
     first, second = crossing(80, (30, 0, 0), (0, 0, 0), (0, 0, 0), None, (0, 200, 0)).states
