@@ -14,6 +14,7 @@ from mfup_cli.astro.elements import ElementSet, orbit_shape
 from mfup_cli.astro.frames import LOCAL_FRAMES, local_to_gcrf
 from mfup_cli.astro.time import Epoch
 from mfup_cli.errors import InputError
+from mfup_cli.formats.ephemerides.axes import Axes
 from mfup_cli.formats.ephemerides.interpolation import interpolate
 from mfup_cli.formats.ephemerides.segment import SAME_TIME_S, Covariance, Segment
 from mfup_cli.numerics.arrays import Floats
@@ -39,7 +40,7 @@ def carried(given: Covariance, segment: Segment, start: Epoch, time_s: float, wa
     if not np.isfinite([then, now]).all():
         raise InputError("too few states lie around this covariance to tell the velocity; give more")
     if given.axes.frame in LOCAL_FRAMES:
-        to_gcrf = local_to_gcrf(given.axes.frame, then)
+        to_gcrf = _local_to_gcrf(given.axes, then)
     else:
         to_gcrf = given.axes.to_gcrf(start, np.array([given.time_s]))[0]
     if abs(time_s - given.time_s) <= SAME_TIME_S:
@@ -48,7 +49,21 @@ def carried(given: Covariance, segment: Segment, start: Epoch, time_s: float, wa
         transition = _two_body_transition(then, now, time_s - given.time_s)
     else:  # without the velocity's part nothing tells how it grows, so it only turns with the orbit
         transition = local_to_gcrf("rtn", now) @ local_to_gcrf("rtn", then).T
+    if not matrix[3:, 3:].any():  # an unknown velocity stays unknown in any frame
+        transition[3:] = 0.0
     return transform_covariance(transition @ to_gcrf, matrix)
+
+
+def _local_to_gcrf(axes: Axes, state: Floats) -> Floats:
+    """(6, 6). Rotating axes turn about the orbit's normal, at the rate of the radius or of the velocity."""
+    matrix = local_to_gcrf(axes.frame, state)
+    if axes.rotating:
+        radius, speed = np.linalg.norm(state[:3]), np.linalg.norm(state[3:])
+        spin = np.cross(state[:3], state[3:]) / radius**2
+        if axes.frame == "tnw":
+            spin *= EARTH_MU_KM3_S2 / (radius * speed**2)
+        matrix[3:, :3] = np.cross(spin, matrix[:3, :3].T).T
+    return matrix
 
 
 def _two_body_transition(then: Floats, now: Floats, elapsed_s: float) -> Floats:

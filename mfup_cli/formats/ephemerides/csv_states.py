@@ -16,6 +16,7 @@ from mfup_cli.formats.states_header import STATE_COLUMNS, _name_and_unit, column
 from mfup_cli.formats.text import numbered_lines, quoted
 
 _DELIMITERS = ",;\t| "
+_WIDEST = 2000  # characters of a header
 _FIRST_LINES = 200  # in which the header must stand
 _TIME = re.compile(
     r"(?:epoch|time|date[ _]?time|date|timestamp|(?=utc))[ _(\[]*(utc|tai|tt|gps|tdb|ut1)?[)\]]?"
@@ -83,17 +84,30 @@ def csv_drafts(text: str, source: str) -> list[Draft]:
 
 def _header(text: str) -> _Header | None:
     """The first line that names a time and x, y and z."""
-    for number, line in islice(numbered_lines(text), _FIRST_LINES):
+    lines = [line[:_WIDEST] for _, line in islice(numbered_lines(text), _FIRST_LINES)]
+    for number, line in enumerate(lines, 1):
         for delimiter in _DELIMITERS:
-            headings = _cells(line[:2000].lstrip("#% "), delimiter)
+            headings = _cells(line.lstrip("#% "), delimiter)
             times = [
                 (place, name)
                 for place, cell in enumerate(headings)
                 if (name := _TIME.fullmatch(cell.lower()))
             ]
-            if times and {"x", "y", "z"} <= _coordinates(headings):
+            if (
+                times
+                and {"x", "y", "z"} <= _coordinates(headings)
+                and _is_table(lines[number:], delimiter, times[0][0])
+            ):
                 return _Header(number, delimiter, headings, times[0][0], (times[0][1][1] or "utc").upper())
     return None
+
+
+def _is_table(lines: list[str], delimiter: str, time_column: int) -> bool:
+    """Whether rows with times follow, as they do not below a remark in some other kind of file."""
+    rows = [cells for line in lines if not is_comment(line) and any(cells := _cells(line, delimiter))]
+    return not rows or any(
+        len(cells) > max(3, time_column) and cells[time_column][:1].isdigit() for cells in rows[:3]
+    )
 
 
 def _coordinates(headings: list[str]) -> set[str]:

@@ -30,7 +30,9 @@ class Ephemeris:
     identifiers: tuple[str, ...]  # catalogue number first, then the international designator
     start: Epoch
     segments: tuple[Segment, ...]  # in the file's order; where two cover a time, the later one holds
-    spacecraft: Mapping[str, float] = field(default_factory=dict)  # by the names of OrbitRecord's fields
+    # By the names of OrbitRecord's fields. The mass is that before all of the manoeuvres.
+    spacecraft: Mapping[str, float] = field(default_factory=dict)
+    sigmas_percent: Mapping[str, float] = field(default_factory=dict)  # of cd and cr
     manoeuvres: tuple[Manoeuvre, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -94,7 +96,10 @@ class Ephemeris:
         return states
 
     def covariance_at(self, time_s: float, warnings: list[str]) -> Floats | None:
-        """(6, 6) in GCRF, or None if the segment that covers this time has no covariance."""
+        """(6, 6) in GCRF, or None if the segment that covers this time has no covariance.
+
+        Where the file gives the covariance of position alone, the rows of the velocity are zero.
+        """
         segment = self.segment_at(time_s)
         given = neighbours(segment, time_s)
         if not given:
@@ -108,6 +113,8 @@ class Ephemeris:
         blend = np.zeros((6, 6))
         weights = lags_s[::-1] / lags_s.sum() if len(given) == 2 else [1.0]
         for covariance, weight in zip(given, weights, strict=True):
+            if covariance.fault:
+                raise InputError(covariance.fault)
             place = f"{self.source}, line {covariance.line}"
             mends: list[str] = []
             try:

@@ -1,4 +1,4 @@
-"""The path that the Earth's gravity alone would take from one point of an ephemeris to the next.
+"""The path that gravity alone would take from one point of an ephemeris to the next.
 
 An arc solves r'' = g(r, t) with both ends given. It is found by Picard iteration on Chebyshev nodes, after
 Bai and Junkins (2011): the acceleration along the last guess, integrated twice, is the next guess.
@@ -9,9 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from mfup_cli.astro.bodies import ephemeris_span, sun_moon_gcrf_km
 from mfup_cli.astro.constants import EARTH_MU_KM3_S2, EARTH_RADIUS_KM
 from mfup_cli.astro.time import Epoch
-from mfup_cli.dynamics.forces.gravity import degree_felt, harmonic_table, harmonics, point_mass
+from mfup_cli.dynamics.forces.gravity import (
+    MOON_MU_KM3_S2,
+    SUN_MU_KM3_S2,
+    degree_felt,
+    harmonic_table,
+    harmonics,
+    point_mass,
+    third_body,
+)
 from mfup_cli.formats.ephemerides.axes import Axes
 from mfup_cli.numerics.arrays import Floats, Ints
 
@@ -53,12 +62,13 @@ def free_fall(start: Epoch, times_s: Floats, ends_km: Floats) -> Arcs:
     basis = chebyshev.chebvander(nodes, count + 1)
     node_times_s = times_s.mean(axis=1)[:, None] + steps_s[:, None] / 2 * nodes
     to_gcrf = Axes("itrf").to_gcrf(start, node_times_s.ravel())[:, :3, :3]
+    bodies = _sun_and_moon(start, node_times_s.ravel())
     lowest_km = max(np.linalg.norm(ends_km, axis=2).min(), EARTH_RADIUS_KM)
 
-    # The harmonics are dear and change little with the path, so they are held while the path settles.
+    # The lesser pulls are dear and change little with the path, so they are held while the path settles.
     series, path_km = chord, basis @ chord
     for degree in (0, 2, degree_felt(_DEGREE, lowest_km)):
-        held_km_s2 = _harmonics(degree, to_gcrf, path_km) if degree else 0.0
+        held_km_s2 = _harmonics(degree, to_gcrf, path_km) + _tides(bodies, path_km) if degree else 0.0
         for _ in range(_PASSES):
             central_km_s2 = np.stack(point_mass(EARTH_MU_KM3_S2, tuple(np.moveaxis(-path_km, 2, 0))), axis=2)
             series = chord + (steps_s[:, None, None] / 2) ** 2 * (integral @ (central_km_s2 + held_km_s2))
@@ -66,6 +76,21 @@ def free_fall(start: Epoch, times_s: Floats, ends_km: Floats) -> Arcs:
             if np.abs(path_km - before_km).max() < _SETTLED_KM:
                 break
     return Arcs(series, steps_s)
+
+
+def _sun_and_moon(start: Epoch, times_s: Floats) -> list[tuple[float, Floats]]:
+    """The gravitational parameter and the positions (N, 3) of each, in the years for which they are known."""
+    first, last = ephemeris_span()
+    if not first - start <= times_s.min() <= times_s.max() <= last - start:
+        return []
+    return list(zip((SUN_MU_KM3_S2, MOON_MU_KM3_S2), sun_moon_gcrf_km(start, times_s), strict=True))
+
+
+def _tides(bodies: list[tuple[float, Floats]], path_km: Floats) -> Floats:
+    pull = np.zeros((3, path_km.size // 3))
+    for mu_km3_s2, body_km in bodies:
+        pull += third_body(mu_km3_s2, tuple(body_km.T), tuple(path_km.reshape(-1, 3).T))
+    return pull.T.reshape(path_km.shape)
 
 
 def _harmonics(degree: int, itrf_to_gcrf: Floats, path_km: Floats) -> Floats:

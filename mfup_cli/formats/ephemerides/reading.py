@@ -1,17 +1,37 @@
 """Ephemerides of every supported format, told apart by their content and never by their names."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from mfup_cli.errors import InputError
-from mfup_cli.formats.ephemerides import csv_states, sp3
+from mfup_cli.formats.ephemerides import csv_states, itc, sp3, stk
+from mfup_cli.formats.ephemerides.ccsds_blocks import Block, kvn_blocks
+from mfup_cli.formats.ephemerides.ccsds_xml import xml_blocks
 from mfup_cli.formats.ephemerides.ephemeris import Ephemeris
+from mfup_cli.formats.ephemerides.ocm import ocm_draft
+from mfup_cli.formats.ephemerides.oem import oem_drafts
 from mfup_cli.formats.ephemerides.tracks import Draft, assemble
 from mfup_cli.formats.text import printable, quoted, read_text
 
 _START = 1 << 16  # characters in which a format shows itself
+_KVN = re.compile(r"^[ \t]*CCSDS_O[EC]M_VERS[ \t]*=", re.IGNORECASE | re.MULTILINE)
+_XML = re.compile(r"\s*(?=<).*?<(?:\w+:)?o[ec]m[\s>]", re.IGNORECASE | re.DOTALL)
+_DECIMALS = re.compile(r"\.(\d*(?:[eE][-+]?\d*)?)$")
+
+
+def _ccsds_drafts(messages: Iterable[list[Block]]) -> list[Draft]:
+    messages = list(messages)
+    segments = [block for blocks in messages if blocks[0].kind == "oem" for block in blocks]
+    return oem_drafts(segments) + [ocm_draft(blocks) for blocks in messages if blocks[0].kind == "ocm"]
+
+
 _READERS: tuple[tuple[Callable[[str], object], Callable[[str, str], list[Draft]]], ...] = (
+    (_XML.match, lambda text, source: _ccsds_drafts(xml_blocks(text, source))),
+    (_KVN.search, lambda text, source: _ccsds_drafts(kvn_blocks(text, source))),
     (sp3.SIGNATURE.search, sp3.sp3_drafts),
+    (stk.SIGNATURE.search, stk.stk_drafts),
+    (itc.SIGNATURE.search, itc.itc_drafts),
     (csv_states.has_header, csv_states.csv_drafts),
 )
 
@@ -39,4 +59,15 @@ def parse_ephemerides(text: str, source: str) -> list[Ephemeris]:
     drafts = read(text, source)
     if not drafts:
         raise InputError(f"{source}: this ephemeris holds no states; get the whole file")
+    if _ends_in_mid_number(text):
+        drafts[-1].warnings.append(
+            f"{source}: its last number is shorter than those above, so it may be cut short"
+        )
     return [assemble(draft) for draft in drafts]
+
+
+def _ends_in_mid_number(text: str) -> bool:
+    """Whether an unfinished last line has fewer decimals at its end than the lines above all have."""
+    *above, last = text[-2000:].split("\n")[-5:]
+    lengths = [len(match[1]) if (match := _DECIMALS.search(line)) else 0 for line in (*above[-3:], last)]
+    return last[-1:] in tuple("0123456789.") and len(set(lengths[:-1])) == 1 and lengths[-1] < lengths[0]

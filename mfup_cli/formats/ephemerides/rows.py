@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mfup_cli.astro.earth_orientation import earth_orientation
 from mfup_cli.astro.time import Epoch
 from mfup_cli.errors import InputError
 from mfup_cli.formats.quantities import has_decimal_commas, parse_number
-from mfup_cli.formats.text import quoted
 from mfup_cli.numerics.arrays import Floats
 
 _HOUR_AND_REST = re.compile(r"([0-9-]+[T ][0-9]{2}):([0-5][0-9]):([0-5][0-9](?:\.[0-9]*)?)Z?")
@@ -62,7 +62,7 @@ class Rows:
             try:
                 if len(words) not in widths:
                     raise InputError(
-                        f"{quoted(text, 30)} holds {len(words)} values, but {what} has "
+                        f"{len(words)} values, but {what} has "
                         f"{' or '.join(map(str, widths))}; mend the line, or get the whole file"
                     )
                 table[row] = [parse_number(word, decimal_comma) for word in words][: widths[0]]
@@ -79,7 +79,7 @@ class Rows:
 
     def epoch(self, row: int, time_system: str) -> Epoch:
         try:
-            return Epoch.parse(self.texts[row], time_system)
+            return parse_epoch(self.texts[row], time_system)
         except InputError as error:
             raise self.error(row, error) from error
 
@@ -98,6 +98,14 @@ class Rows:
                 hours_s[parts[1]] = self.epoch(row, time_system) - past_s - origin
             times_s[row] = hours_s[parts[1]] + past_s
         return times_s
+
+
+def parse_epoch(text: str, time_system: str) -> Epoch:
+    """As `Epoch.parse`, and in UT1 by the table of the Earth's orientation."""
+    if time_system != "UT1":
+        return Epoch.parse(text, time_system)
+    epoch = Epoch.parse(text, "TAI")
+    return epoch - float(earth_orientation(epoch, np.zeros(1)).ut1_minus_tai_s[0])
 
 
 def symmetric(triangles: Floats, upper: bool = False) -> Floats:

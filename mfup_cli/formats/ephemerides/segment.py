@@ -16,6 +16,7 @@ class Covariance(NamedTuple):
     matrix: Floats  # (6, 6); a covariance of position alone has zeros for the velocity
     axes: Axes
     line: int
+    fault: str | None = None  # why it cannot be used: the error for whoever asks for it
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,7 @@ class Track:
     states: Floats  # (N, 6) with NaN for a missing velocity, or (N, 3)
     axes: Axes
     usable_s: tuple[float, float] = (-math.inf, math.inf)
-    jumps_s: Sequence[float] = ()  # a point at such a time has the state after the jump
+    jumps_s: Sequence[float] = ()  # the last point at such a time has the state after the jump
     covariances: Sequence[Covariance] = ()
 
 
@@ -50,6 +50,7 @@ class Draft:
     name: str | None = None
     identifiers: tuple[str, ...] = ()
     spacecraft: Mapping[str, float] = field(default_factory=dict)
+    sigmas_percent: Mapping[str, float] = field(default_factory=dict)
     manoeuvres: tuple[Manoeuvre, ...] = ()
     warnings: list[str] = field(default_factory=list)
 
@@ -98,6 +99,7 @@ def assemble(draft: Draft) -> Ephemeris:
         start=draft.origin + first_s,
         segments=tuple(segments),
         spacecraft=draft.spacecraft,
+        sigmas_percent=draft.sigmas_percent,
         manoeuvres=draft.manoeuvres,
         warnings=tuple(dict.fromkeys(draft.warnings)),
     )
@@ -127,8 +129,8 @@ def _pieces(track: Track, draft: Draft) -> Iterator[tuple[Floats, Floats, tuple[
     radii_km = np.linalg.norm(states[:, :3], axis=1)
     angles_rad = steps_s * np.sqrt(EARTH_MU_KM3_S2 / np.minimum(radii_km[:-1], radii_km[1:]) ** 3)
     cuts = (steps_s <= SAME_TIME_S) | (angles_rad > _LONGEST_STEP_RAD) | _gaps(steps_s)
-    if len(track.jumps_s):
-        cuts |= np.diff(np.searchsorted(np.sort(track.jumps_s), times_s + SAME_TIME_S)) > 0
+    jumps = np.diff(np.searchsorted(np.sort(track.jumps_s), times_s + SAME_TIME_S)) > 0
+    cuts |= jumps & np.append(steps_s[1:] > SAME_TIME_S, True)  # or the jump lies between the next two points
     draft.warnings += _doubts(states, steps_s, np.where(cuts, np.nan, angles_rad), lines, draft.source)
     for start, stop in pairwise([0, *(np.flatnonzero(cuts) + 1), len(times_s)]):
         low_s, high_s = max(times_s[start], track.usable_s[0]), min(times_s[stop - 1], track.usable_s[1])
@@ -154,7 +156,8 @@ def _in_order(track: Track, source: str) -> Ints:
             f"{source}, line {track.lines[max(rows[step : step + 2])]}: this time comes twice, at places "
             "far apart; write times in full, and give each object its own table"
         )
-    return rows[np.append(True, (steps_s > SAME_TIME_S) | changes.any(axis=1))]
+    at_jump = np.isin(track.times_s[rows[1:]], track.jumps_s)
+    return rows[np.append(True, (steps_s > SAME_TIME_S) | changes.any(axis=1) | at_jump)]
 
 
 def _gaps(steps_s: Floats) -> Floats:
