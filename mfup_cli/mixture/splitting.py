@@ -65,7 +65,7 @@ def split_until_done(kernels: Kernels, expand: Expand, rule: Rule, copies: int =
     return Split(Kernels.concatenate(kept), Taylor.concatenate(polynomials), dict(stops))
 
 
-def require_room(kernels: Kernels, expand_roughly: Expand, rule: Rule) -> None:
+def require_rough_room(kernels: Kernels, expand_roughly: Expand, rule: Rule) -> None:
     """Raise now if a splitting that is too slow to survey would pass a limit on size.
 
     `expand_roughly` is a quick stand-in for its expansion, so only a forecast of twice the limit counts.

@@ -134,10 +134,10 @@ def test_stand_in_refuses_only_what_is_far_over_the_limit(monkeypatch):
     count = len(polar_split([]).kernels)
     arguments = POLAR_ROOT, lambda kernels: recorded(polar)(kernels.expansion(2)), UNEVEN_RULE
     monkeypatch.setattr(splitting, "MAX_KERNELS", int(count / 1.5))
-    splitting.require_room(*arguments)
+    splitting.require_rough_room(*arguments)
     monkeypatch.setattr(splitting, "MAX_KERNELS", count // 3)
     with pytest.raises(mfup.ComputationError, match="would pass"):
-        splitting.require_room(*arguments)
+        splitting.require_rough_room(*arguments)
 
 
 def test_memory_limit_counts_every_output_time():
