@@ -121,7 +121,8 @@ def ordinary_orbits() -> Iterator[str]:
                 (seconds, ".2f"),
             )
         ]
-        yield f"| {kind} | {len(group)} | {converged.sum():.0f} | {understated.sum():.0f} | {' | '.join(cells)} |"
+        counts = [f"{count:.0f}" for count in (len(group), converged.sum(), understated.sum())]
+        yield f"| {' | '.join([kind, *counts, *cells])} |"
 
 
 def regions_with_noise() -> Iterator[str]:

@@ -17,7 +17,7 @@ from mfup_cli.errors import InputError
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.propagation.montecarlo import Sampler, chunk_count
 from mfup_cli.results.samples import CHUNK, Samples
-from mfup_cli.results.storage import save_samples
+from mfup_cli.results.writing import save_samples
 from mfup_cli.scenario.model import Scenario
 from mfup_cli.version import __version__
 
@@ -72,7 +72,12 @@ def sample_to_file(
 
     try:
         save_samples(
-            path, run.scenario, run.count, run.seed, chunks(), lambda: time.perf_counter() - started_s
+            path,
+            run.scenario,
+            run.count,
+            run.seed,
+            (chunk.datasets for chunk in chunks()),
+            lambda: time.perf_counter() - started_s,
         )
     except BaseException as error:
         # Bad input would stop the next attempt too.

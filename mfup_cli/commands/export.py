@@ -1,7 +1,5 @@
 """`mfup export`"""
 
-from pathlib import Path
-
 import click
 
 from mfup_cli.commands import options, terminal
@@ -22,12 +20,10 @@ def export(path: str, output: str, as_json: bool) -> None:
     .oem  the same at the start and at every stored time
     .csv  a row for each kernel, or for each Monte Carlo sample
     """
-    kind = Path(output).suffix.lower()[1:]
-    if kind not in ("opm", "oem", "csv"):
-        raise InputError(f"{output}: the ending picks the format; use .opm, .oem or .csv")
-    from mfup_cli.results.export import export_kernels, export_oem, export_opm, export_samples
+    from mfup_cli.results.export import export_format, export_samples
     from mfup_cli.results.storage import StoredSamples, open_stored
 
+    kind = export_format(output)
     options.check_output(output, [path])
     warnings: list[str] = []
     with working() as progress:
@@ -38,19 +34,16 @@ def export(path: str, output: str, as_json: bool) -> None:
                 raise InputError(
                     f"{path}: samples export only as .csv; for .{kind}, name a result of propagate"
                 )
-            export_samples(stored, output)
+            export_samples(stored.scenario, stored.chunks(), output)
             content = f"{counted(stored.count, 'sample')} in GCRF"
-        elif kind == "csv":
-            export_kernels(stored, output)
-            content = f"{counted(len(stored.weights), 'kernel')} in {stored.scenario.element_set}"
-        elif kind == "opm":
-            warnings = export_opm(stored, output)
-            content = f"the mean and covariance at {stored.epoch.iso(3)} UTC"
         else:
-            warnings = export_oem(stored, output)
-            content = (
-                f"the mean and covariance at {counted(len({0, *stored.scenario.output_times_s}), 'time')}"
-            )
+            warnings = stored.export(output)
+            times = counted(len({0, *stored.scenario.output_times_s}), "time")
+            content = {
+                "csv": f"{counted(len(stored.weights), 'kernel')} in {stored.scenario.element_set}",
+                "opm": f"the mean and covariance at {stored.epoch.iso(3)} UTC",
+                "oem": f"the mean and covariance at {times}",
+            }[kind]
     if as_json:
         terminal.print_json({"output": output, "warnings": warnings})
     else:

@@ -104,6 +104,11 @@ def scenario_files(source: str, overrides: Mapping[str, Any]) -> Iterator[str | 
     yield source
     with suppress(InputError):
         found = read_source(source, overrides)
-        for name in (found.keys.state.file, found.keys.loads and found.keys.loads.library):
+        keys = found.keys
+        for name in (
+            keys.state.file,
+            keys.loads and keys.loads.library,
+            keys.space_weather and keys.space_weather.file,
+        ):
             if isinstance(name, str):
                 yield found.path("file", name)

@@ -12,6 +12,9 @@ from mfup_cli.results.storage import StoredSamples
 from mfup_cli.scenario.model import Scenario
 
 _HISTORY_ROWS = 12
+_DRAG_MATTERS_M = 10.0
+# Air without space weather can be wrong by all of drag's effect. NRLMSISE-00 errs by about this share of it.
+_NRLMSISE_ERROR = 0.3
 _STOPS = {
     "eps_nu": "fell below eps_nu",
     "alpha_min": "reached alpha_min",
@@ -43,6 +46,7 @@ def print_result(result: Result, path: str, as_json: bool) -> None:
         _print_history(result)
     fact("Est. error", _errors(result))
     fact("", result.accuracy.note)
+    fact("Left out", _left_out(result))
     if share := result.accuracy.reentered_share:
         fact("Re-entered", f"about {figure(100 * share, 2)}%, which the mixture leaves out")
     stages = (f"{stage}{GLUE}{seconds:.2f}" for stage, seconds in report.stage_seconds.items())
@@ -58,6 +62,7 @@ def print_samples(stored: StoredSamples, as_json: bool) -> None:
             {
                 "output": stored.path,
                 "name": scenario.name,
+                "world": scenario.world,
                 "epoch": (scenario.epoch + scenario.duration_s).iso(),
                 "samples": stored.count,
                 "seed": stored.seed,
@@ -100,19 +105,62 @@ def _splitting(result: Result) -> str:
 def _errors(result: Result) -> str:
     accuracy = result.accuracy
     position, divergence = accuracy.position_rmse_m, accuracy.divergence
-    text = "position RMSE " + ("unknown" if position is None else f"{figure(position, 2)} m")
+    text = "against mfup's numerical model, not against reality: "
+    text += "position RMSE " + ("unknown" if position is None else f"{figure(position, 2)} m")
+    if position and accuracy.scatter_m > position / 2:
+        text += " (mostly noise, which the spread includes)"
     text += "; divergence " + ("unknown" if divergence is None else f"{figure(divergence, 2)} nats")
     if accuracy.gaussian_divergence is not None and len(result.weights) > 1:
         text += f" (one Gaussian: {figure(accuracy.gaussian_divergence, 2)})"
     return text
 
 
+def _left_out(result: Result) -> str:
+    """What the real air could add, where the scenario has no noise to stand for it."""
+    scenario, shift_m = result.scenario, result.report.drag_shift_m
+    if shift_m < _DRAG_MATTERS_M or (scenario.noise and scenario.noise.density_sigma):
+        return ""
+    if scenario.forces.weather is not None:
+        shift_m *= _NRLMSISE_ERROR
+    size = f"{figure(shift_m / 1000, 2)} km" if shift_m >= 1000 else f"{figure(shift_m, 2)} m"
+    mend = f"world:{GLUE}real" if scenario.world == "ideal" else "noise.density_percent"
+    return f"the air's error, which could be {size} or more; `{mend}` includes it"
+
+
 def _print_span(scenario: Scenario) -> None:
     uncertain = "".join(f"; {name.capitalize()} uncertain" for name in scenario.uncertain_coefficients)
     fact("Forces", ", ".join(scenario.forces.names) + uncertain)
+    fact("World", _world(scenario))
+    fact("Noise", _noise(scenario))
+    fact("Burns", _burns(scenario))
     side = "before" if scenario.duration_s < 0 else "after"
     end = (scenario.epoch + scenario.duration_s).iso(3)
     fact("Final epoch", f"{end} UTC, {_elapsed(abs(scenario.duration_s))} {side} the start")
+
+
+def _world(scenario: Scenario) -> str:
+    weather = scenario.forces.weather
+    return scenario.world + (f"; NRLMSISE-00, with space weather {weather.description}" if weather else "")
+
+
+def _noise(scenario: Scenario) -> str:
+    noise, parts = scenario.noise, []
+    if noise and noise.density_sigma:
+        parts.append(
+            f"density {100 * noise.density_sigma:.3g}%, half-life {_elapsed(noise.density_half_life_s)}"
+        )
+    if noise and any(noise.acceleration_psd_km2_s3):
+        densities = ", ".join(f"{1e6 * psd:.2g}" for psd in noise.acceleration_psd_km2_s3)
+        parts.append(f"acceleration {densities}{GLUE}m²/s³")
+    return "; ".join(parts)
+
+
+def _burns(scenario: Scenario) -> str:
+    if not scenario.burns:
+        return ""
+    total_m_s = 1000 * sum(float(np.linalg.norm(burn.delta_v_km_s)) for burn in scenario.burns)
+    errors = "with" if any(burn.error_axes_km_s.size for burn in scenario.burns) else "without"
+    return f"{len(scenario.burns):,}, of {figure(total_m_s)} m/s in all, {errors} errors of execution"
 
 
 def _print_moments(mean: Floats, covariance: Floats | None) -> None:

@@ -45,7 +45,7 @@ def by_loads(
 
     with clock.stage("splitting"):
         if isinstance(model, TaylorIntegrator):
-            splits, held_bytes = [], 0
+            splits, held_bytes = list[Split](), 0
             for split in split_along_the_way(start, model, root, own, clock):
                 held_bytes += require_room(split, len(times) - len(splits), held_bytes)
                 splits.append(split)

@@ -23,7 +23,8 @@ from mfup_cli.propagation.stages.models import Model, expand, flow_of_variables
 from mfup_cli.propagation.stages.refinement import aims_for, refine, samples_of
 from mfup_cli.propagation.stages.trajectories import Trajectories
 from mfup_cli.propagation.stages.verdict import require_room, tolerance_complaint
-from mfup_cli.results.result import Accuracy, Folding, Result
+from mfup_cli.results.distribution import Accuracy, Folding
+from mfup_cli.results.result import Result
 
 _SHARE_OF_SCATTER = 0.25  # an error this much smaller than the noise's scatter adds 3% to it
 

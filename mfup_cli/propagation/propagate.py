@@ -44,6 +44,7 @@ def propagate(scenario: Scenario, *, workers: int | None = None, progress: Progr
         converged=not any(complaint for _, complaint in outcomes),
         trajectories=trajectories.count,
         stage_seconds=clock.stage_seconds,
+        drag_shift_m=response.drag_shift_m,
         warnings=(*scenario.warnings, *_warnings(outcomes)),
     )
     return replace(final, report=report, history=tuple(history))

@@ -10,8 +10,8 @@ import numpy as np
 
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.taylor import Taylor
+from mfup_cli.results.distribution import Distribution
 from mfup_cli.results.marginal import marginal_log_density
-from mfup_cli.results.result import Result
 
 
 class NoDensity(Exception):
@@ -32,12 +32,12 @@ class Flown(NamedTuple):
         return Flown(*(None if part is None else part[rows] for part in self))  # type: ignore[arg-type]
 
 
-def position_misses_km(result: Result, flown: Flown) -> Floats:
+def position_misses_km(result: Distribution, flown: Flown) -> Floats:
     """How far the kernels' polynomials are from each trajectory's end, (N, 3)."""
     return (result.elements.to_cartesian(result.mapped(flown.initial, flown.folded)) - flown.finals)[:, :3]
 
 
-def exact_log_density(result: Result, flown: Flown) -> Floats:
+def exact_log_density(result: Distribution, flown: Flown) -> Floats:
     """The true log density (N,) at the trajectories' ends, in the coordinates of `result.joint`.
 
     With volumes from the integrator and a full-rank covariance, the result's own polynomials play no part.
@@ -61,13 +61,13 @@ def exact_log_density(result: Result, flown: Flown) -> Floats:
     return log_normal - np.linalg.slogdet(gaussian.axes)[1] - log_volumes - conversions
 
 
-def joint_points(result: Result, flown: Flown) -> Floats:
+def joint_points(result: Distribution, flown: Flown) -> Floats:
     """The trajectories' ends as points of `result.joint`."""
     coefficients = flown.initial[:, 6 : result.joint.means.shape[1]]
     return np.hstack([result.elements.from_cartesian(flown.finals), coefficients])
 
 
-def density_note(result: Result) -> str:
+def density_note(result: Distribution) -> str:
     """In which space the divergence is taken, if not simply the state's."""
     notes = []
     if result.gaussian.has_joint_density:
@@ -80,7 +80,7 @@ def density_note(result: Result) -> str:
     return "; ".join(notes)
 
 
-def _kernel_log_determinants(result: Result) -> Floats:
+def _kernel_log_determinants(result: Distribution) -> Floats:
     by_delta, subspace = result.joint_polynomials.jacobian, result.joint.subspace
     if subspace is not None:
         by_delta = subspace @ by_delta

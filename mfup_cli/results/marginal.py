@@ -14,8 +14,8 @@ from mfup_cli.mixture.kernels import left_inverse, row_space
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.monomials import monomials
 from mfup_cli.numerics.taylor import Taylor
+from mfup_cli.results.distribution import Distribution
 from mfup_cli.results.initial import scales_of
-from mfup_cli.results.result import Result
 
 _NEWTON_STEPS = 4
 _FAR_SIGMAS = 8.0
@@ -23,7 +23,9 @@ _MOMENT_ORDER = 4
 _ROWS_AT_ONCE = 4096
 
 
-def marginal_log_density(result: Result, variables: Floats, finals_gcrf: Floats, weights: Floats) -> Floats:
+def marginal_log_density(
+    result: Distribution, variables: Floats, finals_gcrf: Floats, weights: Floats
+) -> Floats:
     """The log density (N,) at the ends (N, 6) of trajectories with these standard normal variables (N, d).
 
     Only its weighted mean is meant to be right, which is all that a divergence needs.

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mfup_cli.numerics.arrays import Bools, Floats
+from mfup_cli.results.writing import save_samples
 from mfup_cli.scenario.model import Scenario
 
 CHUNK = 4096  # part of what a seed means: another size would give other samples
@@ -14,7 +16,13 @@ CHUNK = 4096  # part of what a seed means: another size would give other samples
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Samples:
-    """Cartesian GCRF. An uncertain coefficient adds a column to `initial_states`."""
+    """N Monte Carlo trajectories.
+
+    Attributes:
+        initial_states, states: Their starts and ends (N, 6) in Cartesian GCRF, in km and km/s. An uncertain Cd or
+            Cr adds a column to `initial_states`.
+        reentered: Which of them (N,) re-entered. Their rows of `states` are NaN.
+    """
 
     scenario: Scenario
     initial_states: Floats  # (N, 6)
@@ -34,13 +42,25 @@ class Samples:
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
 
     def __repr__(self) -> str:
-        return f"<Samples of {len(self.states)} trajectories>"
+        end = (self.scenario.epoch + self.scenario.duration_s).iso(0)
+        return (
+            f"<Samples of {self.scenario.name!r} at {end} UTC: {len(self.states):,} trajectories, "
+            f"{self.reentered.sum():,} re-entered>"
+        )
 
     @property
     def reentered(self) -> Bools:
         return np.isnan(self.states[:, 0])
 
     def save(self, path: str | Path) -> None:
-        from mfup_cli.results.storage import save_samples
+        """Write the samples as HDF5, which `load` and every command read.
 
-        save_samples(path, self.scenario, len(self.states), self.seed, [self])
+        Raises:
+            InputError: The name ends as another format's does, or the file cannot be written.
+        """
+        save_samples(path, self.scenario, len(self.states), self.seed, [self.datasets])
+
+    @property
+    def datasets(self) -> dict[str, Any]:
+        """What a file holds for each sample."""
+        return self.arrays | {"reentered": self.reentered}

@@ -9,7 +9,7 @@ import pytest
 from command_line import arrays, mfup, mfup_json, refusal, write_scenario
 
 from mfup_cli import load
-from mfup_cli.results.export import cartesian_gaussian_divergence
+from mfup_cli.results.one_gaussian import cartesian_gaussian_divergence
 
 AXES = ("x", "y", "z", "x_dot", "y_dot", "z_dot")
 

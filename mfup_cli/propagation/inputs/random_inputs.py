@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +51,7 @@ class RandomInputs:
         return self.start.states(z[:, : self.start.variables])
 
     def disturbances(self, z: Floats) -> Disturbances | None:
-        fields = {}
+        fields: dict[str, Any] = {}
         for source, normals in zip(self.sources, self.by_source(z), strict=True):
             fields |= source.disturbances(normals)
         return Disturbances(**fields) if fields else None
@@ -116,3 +117,10 @@ class Response:
         """The linear covariances (T, 6, 6) about the nominal trajectory."""
         matrices = self.sensitivity.to_cartesian[self.rows]
         return matrices @ self.covariances @ matrices.transpose(0, 2, 1)
+
+    @property
+    def drag_shift_m(self) -> float:
+        """How far drag has moved the spacecraft along its path by the last time, to first order."""
+        row = self.rows[-1]
+        per_cd = self.sensitivity.to_cartesian[row] @ self.sensitivity.by_coefficients[row, :, 0]
+        return 1000 * float(np.linalg.norm(per_cd[:3])) * self.inputs.scenario.forces.cd

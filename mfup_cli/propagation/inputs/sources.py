@@ -152,7 +152,7 @@ class BurnErrors:
         parts = [
             np.linspace(*_ends_s(b), 2 + int(2 * b.duration_s / self.cells.length_s)) for b in self.burns
         ]
-        return np.clip(np.concatenate(parts), *sorted((0.0, self.cells.span_s)))
+        return np.clip(np.concatenate(parts), min(self.cells.span_s, 0.0), max(self.cells.span_s, 0.0))
 
     def disturbances(self, normals: Floats) -> dict[str, Any]:
         axes_km_s = np.array([_error_axes_km_s(burn) for burn in self.burns])

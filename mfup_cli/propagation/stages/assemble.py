@@ -10,7 +10,8 @@ from mfup_cli.numerics.arrays import Bools, Floats
 from mfup_cli.numerics.functions import wrapped
 from mfup_cli.propagation.inputs.variables import Variables
 from mfup_cli.propagation.stages.models import Model, sgp4_trouble_of
-from mfup_cli.results.result import Folding, Report, Result, mixture_of
+from mfup_cli.results.distribution import Folding, Report, mixture_of
+from mfup_cli.results.result import Result
 
 _NEGLIGIBLE_WEIGHT = 1e-6
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from mfup_cli.mixture.gaussians import Mixture
 from mfup_cli.numerics.arrays import Floats
+from mfup_cli.results.distribution import Accuracy
 from mfup_cli.results.divergence import (
     Flown,
     NoDensity,
@@ -12,7 +13,7 @@ from mfup_cli.results.divergence import (
     joint_points,
     position_misses_km,
 )
-from mfup_cli.results.result import Accuracy, Result
+from mfup_cli.results.result import Result
 
 _SMALL_NATS = 0.02
 

@@ -80,11 +80,12 @@ def _with_best_degree(
 def _joined(batches: list[Sample]) -> Sample:
     """Without the twins, which would fool a fit that judges itself by leaving points out."""
     parts = [batch.rows(slice(len(batch.points) - batch.twins))[:3] for batch in batches]
-    return Sample(*map(np.concatenate, zip(*parts, strict=True)))
+    points, weights, finals = map(np.concatenate, zip(*parts, strict=True))
+    return Sample(points, weights, finals)
 
 
 def _survivors(sample: Sample, base: Model) -> Sample:
-    alive = np.isfinite(sample.finals).all(axis=1)
+    alive = np.isfinite(sample.finals[:, 0])
     if alive.sum() < len(alive) / 4:
         raise ComputationError(
             f"only {alive.sum()} of {len(alive)} trajectories stay in orbit: {base.advice}"

@@ -16,9 +16,10 @@ from mfup_cli.propagation.stages.fitting import Fitted
 from mfup_cli.propagation.stages.goals import Goals
 from mfup_cli.propagation.stages.models import Flow
 from mfup_cli.propagation.stages.probes import draw_probes
+from mfup_cli.results.distribution import Accuracy
 from mfup_cli.results.divergence import Flown
 from mfup_cli.results.marginal import standard_log_density
-from mfup_cli.results.result import Accuracy, Result
+from mfup_cli.results.result import Result
 
 _ATTEMPTS = 7
 # Shares of the goals. The rest is for the estimates' noise.

@@ -60,7 +60,8 @@ def tolerance_complaint(result: Result, goals: Goals, fit_fell_short: bool) -> s
     if not missed:
         return None
     helps = ", ".join(_helps(result, goals, fit_fell_short))
-    return f"the tolerance is not met: {'; '.join(missed)}. Try {helps + ' or ' if helps else ''}a looser tolerance"
+    options = f"{helps} or a looser tolerance" if helps else "a looser tolerance"
+    return f"the tolerance is not met: {'; '.join(missed)}. Try {options}"
 
 
 def _helps(result: Result, goals: Goals, fit_fell_short: bool) -> list[str]:
