@@ -17,7 +17,9 @@ PARTS = {
     "conjunctions": ("messages",),
     "scale": ("tenfold", "catalogue", "catalogue_week", "cold_start"),
     "accuracy": ("methods", "long_arcs"),
+    "survey": ("ordinary_orbits", "regions_with_noise"),
 }
+_WITH_RATIOS = ("speed", "conjunctions", "scale")  # the others bring their own headings
 
 
 def main(chosen: list[str]) -> None:
@@ -30,7 +32,7 @@ def main(chosen: list[str]) -> None:
         wanted = [name for name in names if not chosen or name in chosen or module in chosen]
         if wanted:
             print(f"\n## {module}\n")
-        if wanted and module != "accuracy":
+        if wanted and module in _WITH_RATIOS:
             print("| Work | mfup | Against | Ratio | Bar |\n|---|---|---|---|---|")
         for name in wanted:
             for row in getattr(import_module(f"benchmarks.{module}"), name)():

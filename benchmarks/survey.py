@@ -1,4 +1,4 @@
-"""A seeded survey of ordinary orbits in the real world, with no other setting, each checked by Monte Carlo."""
+"""A seeded survey of ordinary orbits in the real world, each checked by Monte Carlo."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -69,7 +69,7 @@ def case(number: int, seed: int = SEED) -> tuple[str, dict[str, Any]]:
 
 
 def region_shares(result: Result, samples: Samples) -> list[float]:
-    """The share of the samples in each of the mixture's most likely regions of the probabilities `REGIONS`."""
+    """The share of the samples in each of the mixture's most likely `REGIONS`."""
     levels = np.quantile(result.logpdf(result.sample(20_000, seed=0)), 1 - np.array(REGIONS))
     densities = result.logpdf(result.elements.from_cartesian(samples.states[~samples.reentered]))
     return [float(np.mean(densities > level)) for level in levels]

@@ -46,7 +46,7 @@ def local_axes(frame: str, states_gcrf: Floats) -> Floats:
 
 
 def sigmas_rtn(state_gcrf: Floats, covariance_gcrf: Floats) -> Floats:
-    """The sigmas (6,) of a covariance (6, 6) along the radial, along-track and cross-track axes of a state."""
+    """The sigmas (6,) of a covariance (6, 6) along the RTN axes of a state."""
     axes = local_to_gcrf("rtn", state_gcrf)
     return np.sqrt(np.maximum(np.diag(axes.T @ covariance_gcrf @ axes), 0.0))
 

@@ -20,8 +20,8 @@ from mfup_cli.numerics.taylor import Taylor
 # The splits on offer, as pairs of kernels about the middle one; 0 is no split.
 _PAIRS = np.r_[0, np.unique(np.geomspace(4, 250_000, 240).astype(int))]
 _SIGMAS = np.r_[1.0, even_sigma(_PAIRS[1:])]
-# A further split multiplies the kernels by 9 or more. So it waits until the divergence's budget is overspent by
-# the first factor, or the limit on width by the second.
+# A further split multiplies the kernels by 9 or more. So it waits until the divergence's budget is overspent
+# by the first factor, or the limit on width by the second.
 _LATER_OVERSPENDING, _LATER_WIDTH = 4.0, 2.0
 
 
@@ -65,8 +65,9 @@ class BendingRule:
         bending = (pull_back @ hessian.reshape(*hessian.shape[:2], -1)).reshape(-1, *[jacobian.shape[2]] * 3)
         slopes = jacobian / self.output_scales[:, None]
         goals = self._share_out(kernels, _cost(bending, shrink))
-        # A kernel's square error goes as its weight times its width to the sixth power, and their number as one
-        # over the width. The least error for a given number has widths as weight^(-1/7); 1/8 stays short of that.
+        # A kernel's square error goes as its weight times its width to the sixth power, and their number as
+        # one over the width. The least error for a given number has widths as weight^(-1/7); 1/8 stays short
+        # of that.
         tail_widening = (kernels.weights.max() / kernels.weights) ** (1 / 8)
         widest = self.widest * np.where(kernels.splits > 0, _LATER_WIDTH, 1.0) * tail_widening
 

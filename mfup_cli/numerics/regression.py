@@ -20,8 +20,8 @@ REACH = 5.8
 
 _POINTS_PER_TERM = 1.6
 _PATIENCE = 6  # rounds without a better fit
-# The best of n useless terms explains about 2 log n points' worth of noise (Foster and George, 1994), and leaving
-# points out already charges 2.
+# The best of n useless terms explains about 2 log n points' worth of noise (Foster and George, 1994), and
+# leaving points out already charges 2.
 _PRICE_OF_A_TERM = 5.0
 _HARMONICS_AHEAD = 8  # the multiples of the angle that are tried beyond the highest so far
 
@@ -93,7 +93,7 @@ def choose_terms(
     count, variables = table.points.shape
     terms: list[Term] = []
     span = np.zeros((count, 0))
-    residual = table.root_weights * (table.values - np.median(table.values, axis=0)) @ metric.T
+    residual: Floats = table.root_weights * (table.values - np.median(table.values, axis=0)) @ metric.T
     added = [Term(0, (0,) * (variables - 1))]
     best_error, best_count, rounds_since = np.inf, 1, 0
     while added and len(terms) + len(added) <= max(count / _POINTS_PER_TERM, 1):

@@ -1,4 +1,6 @@
-"""The paper's method (Fossà et al.): split while the nonlinearity index is too high, then correct each centre."""
+"""The paper's method (Fossà et al.): split while the nonlinearity index is too high, then correct each
+centre.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -67,7 +67,8 @@ def by_tolerance(
                 samples_of(flow, variables, aims, fitted),
             )
             index = nonlinearity_index(scenario, *_physical(variables), polynomials_of(whole, order=2))
-            # Kernels grow in number about as the time does, so the earlier times have half as many on average.
+            # Kernels grow in number about as the time does, so the earlier times have half as many on
+            # average.
             held_bytes += require_room(split, 1 + t / 2, held_bytes)
 
         with clock.stage("correction"):

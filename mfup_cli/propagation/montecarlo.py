@@ -44,7 +44,7 @@ class Sampler:
 
     @cached_property
     def _to_folded(self) -> Floats:
-        """The matrix (6, size) that gives the folded variables, by which `compare` finds a sample's kernel."""
+        """The folded variables by the inputs, (6, size). With them `compare` finds a sample's kernel."""
         to_folded = np.zeros((6, self.inputs.size))
         with suppress(ComputationError):  # where the mean re-enters, there is no mixture to compare with
             response = self.inputs.response([self.scenario.duration_s])
@@ -105,7 +105,8 @@ def drawn_chunks(scenario: Scenario, count: int, seed: int, workers: int | None 
 def monte_carlo(
     scenario: Scenario, samples: int = 10_000, seed: int = 0, *, workers: int | None = None
 ) -> Samples:
-    """Draw from all of a scenario's uncertainty, and fly each draw to the end of the span on the numerical model.
+    """Draw from all of a scenario's uncertainty, and fly each draw to the end of the span on the numerical
+    model.
 
     Args:
         scenario: What `load_scenario` or `fit` returned.

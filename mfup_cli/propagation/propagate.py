@@ -26,7 +26,8 @@ def propagate(scenario: Scenario, *, workers: int | None = None, progress: Progr
         The mixture, with its estimated errors and warnings. Its `history` holds the earlier times of `every`.
 
     Raises:
-        ComputationError: The mean trajectory re-enters or escapes, or the result would pass a limit on its size.
+        ComputationError: The mean trajectory re-enters or escapes, or the result would pass a limit on its
+            size.
     """
     workers, clock = worker_count(workers), Clock(progress)
     with clock.stage("setup"):

@@ -32,7 +32,8 @@ class Accuracy:
     gaussian_divergence: float | None = None  # of one Gaussian with the mixture's mean and covariance
     reentered_share: float = 0.0
     note: str = ""
-    # The part of the position RMSE that is noise which the variables do not carry. The kernels are widened by it.
+    # The part of the position RMSE that is noise which the variables do not carry. The kernels are widened by
+    # it.
     scatter_m: float = 0.0
 
     @property

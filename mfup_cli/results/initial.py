@@ -57,10 +57,11 @@ class InitialGaussian:
 
     @property
     def has_joint_density(self) -> bool:
-        """Whether a divergence is that of the state together with the coefficients, and not of the state alone.
+        """Whether a divergence is that of the state together with the coefficients, and not of the state
+        alone.
 
-        The joint density is exactly known but very thin. It serves where the state's own may not exist, and for
-        the paper's method.
+        The joint density is exactly known but very thin. It serves where the state's own may not exist, and
+        for the paper's method.
         """
         scenario = self.scenario
         wanted = scenario.loads is not None or self.state_rank < 6

@@ -2,10 +2,12 @@
 
 The flow gives the density only of all inputs together. So each final state is carried back, through the
 result's polynomials, to the six variables that would have led to it. If those are standard normal, the
-polynomials' determinant gives the density. How far they are from that is estimated from their moments, and added.
+polynomials' determinant gives the density. How far they are from that is estimated from their moments, and
+added.
 """
 
 import math
+from functools import reduce
 
 import numpy as np
 
@@ -32,7 +34,7 @@ def marginal_log_density(
     """
     kernels, scenario = result.standard_kernels, result.scenario
     inverse_axes = np.linalg.inv(kernels.axes)
-    chart = np.eye(kernels.variables)
+    chart: Floats = np.eye(kernels.variables)
     if kernels.variables > 6:
         heaviest = np.argmax(result.weights)
         chart = row_space(result.polynomials.jacobian[heaviest] @ inverse_axes[heaviest])
@@ -56,7 +58,8 @@ def marginal_log_density(
         if np.abs(steps).max() < 0.01:
             break
 
-    # A state that the polynomials do not reach keeps the density of its own variables, which errs on the high side.
+    # A state that the polynomials do not reach keeps the density of its own variables, which errs on the high
+    # side.
     reached = (np.abs(steps).max(axis=1) < 1) & (np.abs(points).max(axis=1) < _FAR_SIGMAS)
     points = np.where(reached[:, None], points, drawn)
     chi_squared = _chi_squared(points, drawn, weights)
@@ -73,7 +76,8 @@ def standard_log_density(points: Floats) -> Floats:
 
 
 def _chi_squared(points: Floats, drawn: Floats, weights: Floats) -> float:
-    """The χ² distance of points (N, d) from the standard normal: the squared means of its Hermite polynomials.
+    """The χ² distance of points (N, d) from the standard normal: the squared means of its Hermite
+    polynomials.
 
     `drawn` lie near the points and are exactly standard normal, which cancels most of the sampling noise.
     """
@@ -91,4 +95,4 @@ def _hermite_values(points: Floats) -> Floats:
     singles = np.polynomial.hermite_e.hermevander(points.T, _MOMENT_ORDER) / norms
     singles = np.ascontiguousarray(singles.transpose(0, 2, 1))
     exponents = monomials(points.shape[1], _MOMENT_ORDER).exponents
-    return math.prod(singles[variable, degrees] for variable, degrees in enumerate(exponents.T))
+    return reduce(np.multiply, (singles[variable, degrees] for variable, degrees in enumerate(exponents.T)))

@@ -43,7 +43,9 @@ def _drawn_from_mixture(result: Distribution) -> tuple[Floats, Floats, Floats | 
 
 
 def _drawn_from_start(result: Distribution) -> tuple[Floats, Floats, Floats | None]:
-    """The log densities (N,) of Cartesian draws with their coefficients (N, n), and the subspace that they fill."""
+    """The log densities (N,) of Cartesian draws with their coefficients (N, n), and the subspace that they
+    fill.
+    """
     scenario, polynomials = replace(result.scenario, element_set="cartesian"), result.polynomials
     polynomials = result.elements.to_cartesian(polynomials)
     mixture = mixture_of(scenario, result.weights, polynomials)

@@ -44,8 +44,8 @@ class Result(Distribution):
         """Write the result for other tools, in the format that the name's ending picks.
 
         Args:
-            path: `.opm` gets the final mean and covariance, `.oem` those at the start and at every stored time,
-                and `.csv` a row for each kernel.
+            path: `.opm` gets the final mean and covariance, `.oem` those at the start and at every stored
+                time, and `.csv` a row for each kernel.
 
         Returns:
             Warnings, above all where one covariance describes the distribution poorly.
@@ -56,7 +56,9 @@ class Result(Distribution):
         return export_result(self, path)
 
     def summary(self) -> dict[str, Any]:
-        """The fields of `mfup propagate --json`, among them `converged`, the estimated errors and the warnings."""
+        """The fields of `mfup propagate --json`, among them `converged`, the estimated errors and the
+        warnings.
+        """
         mean_gcrf, covariance_gcrf = self.cartesian_moments()
         return {
             "name": self.scenario.name,

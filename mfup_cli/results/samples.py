@@ -19,8 +19,8 @@ class Samples:
     """N Monte Carlo trajectories.
 
     Attributes:
-        initial_states, states: Their starts and ends (N, 6) in Cartesian GCRF, in km and km/s. An uncertain Cd or
-            Cr adds a column to `initial_states`.
+        initial_states, states: Their starts and ends (N, 6) in Cartesian GCRF, in km and km/s. An uncertain
+            Cd or Cr adds a column to `initial_states`.
         reentered: Which of them (N,) re-entered. Their rows of `states` are NaN.
     """
 

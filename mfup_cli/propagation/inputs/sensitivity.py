@@ -1,8 +1,8 @@
 """The nominal trajectory, and its derivatives along the way.
 
-Whatever disturbs a trajectory is expressed as a *start offset*: the change of the initial elements that would,
-to first order, have the same effect from then on. Start offsets simply add up over time. They are taken in
-alternate equinoctial elements, where the transition matrix stays well conditioned for months.
+Whatever disturbs a trajectory is expressed as a *start offset*: the change of the initial elements that
+would, to first order, have the same effect from then on. Start offsets simply add up over time. They are
+taken in alternate equinoctial elements, where the transition matrix stays well conditioned for months.
 """
 
 from collections.abc import Sequence

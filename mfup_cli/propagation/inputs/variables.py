@@ -40,7 +40,10 @@ class Variables:
 
     @property
     def stretch(self) -> Floats:
-        """The direction (d,) that moves the spacecraft along its orbit. Its length is the longitude's sigma."""
+        """The direction (d,) that moves the spacecraft along its orbit.
+
+        Its length is the longitude's sigma.
+        """
         return self.slopes[5]
 
     @property
@@ -53,7 +56,7 @@ class Variables:
         return scales_of(self.start.scenario, elements)[: 6 + len(self.joint_axes)]
 
     def pull_back(self, slopes: Floats) -> Floats:
-        """The change of variables (…, d, 6) that explains a change of elements with these slopes (…, 6, d)."""
+        """The variables (…, d, 6) by the elements, given the elements by the variables (…, 6, d)."""
         joint = np.broadcast_to(self.joint_axes, (*slopes.shape[:-2], *self.joint_axes.shape))
         return pseudo_inverse(np.concatenate([slopes, joint], axis=-2), self.scales(self.regular))[..., :6]
 

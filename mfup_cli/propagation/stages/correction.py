@@ -25,7 +25,8 @@ from mfup_cli.propagation.stages.trajectories import Sample
 
 _LEAST_WEIGHT = 1e-5  # keeps the fit tame in the far tails
 _ROUGHNESS = np.array([1, 1, 1, 0.01, 0.01, 0])  # n, f and g set the height, which drag feels most
-# From this sigma in longitude on, the fitted range covers half a turn, and waves take fewer terms than powers.
+# From this sigma in longitude on, the fitted range covers half a turn, and waves take fewer terms than
+# powers.
 _WIDE_RAD = 0.27
 _SHORTEST_SLID_RAD = 1e-5  # along a cloud shorter than this, no short-period term changes
 _SMOOTH_DEGREE = 4  # along the cloud: too low to follow a short-period term
@@ -62,8 +63,8 @@ class Corrected:
     def slid(self, points: Floats, longitudes_rad: Floats) -> Floats:
         """The points (N, d), moved along the cloud to where the model has these longitudes (N,).
 
-        Noise moves a trajectory along the cloud, and its short-period terms go with it. They are a function of
-        where it is, not of where its variables would have put it.
+        Noise moves a trajectory along the cloud, and its short-period terms go with it. They are a function
+        of where it is, not of where its variables would have put it.
         """
         length_rad = float(np.linalg.norm(self.slopes[5]))
         if length_rad < _SHORTEST_SLID_RAD:
@@ -100,8 +101,8 @@ def fit(
 ) -> Corrected:
     """Fit the correction of a first-order model to trajectories that have not re-entered.
 
-    `degree` bounds the polynomial across the direction in which the cloud stretches, not along it. With `like`,
-    the fit takes that model's terms, which saves choosing them.
+    `degree` bounds the polynomial across the direction in which the cloud stretches, not along it. With
+    `like`, the fit takes that model's terms, which saves choosing them.
     """
     points, elements = known.points, model.energy.from_cartesian(known.finals)
     weights = fit_weights(known.weights, variables)

@@ -10,8 +10,8 @@ from mfup_cli.propagation.inputs.variables import Variables
 from mfup_cli.scenario.model import Tolerance
 
 _FOR_A_FIT_UNDER_LOADS = Tolerance(divergence=0.01, position_m=None, max_kernels=1)
-# The share of the divergence that the fit may spend. Against noise its error falls only as one over the number of
-# trajectories, while the kernels' falls as the fourth power of theirs, so there it gets more.
+# The share of the divergence that the fit may spend. Against noise its error falls only as one over the
+# number of trajectories, while the kernels' falls as the fourth power of theirs, so there it gets more.
 _FIT_SHARE, _FIT_SHARE_WITH_NOISE = 0.15, 0.5
 _SHARE_OF_SIGMA = 1e-4
 _LEAST_POSITION_M = 0.01

@@ -1,8 +1,8 @@
 """What a fit leaves, on trajectories that it has not seen.
 
-Errors are measured as the change Δ of the variables that would explain them. Where that is a fault of the fit,
-it costs ½ |Δ|² nats. With folded inputs most of it is *scatter*: the effect of the inputs beyond the variables.
-That is no fault, and the distribution is widened by it.
+Errors are measured as the change Δ of the variables that would explain them. Where that is a fault of the
+fit, it costs ½ |Δ|² nats. With folded inputs most of it is *scatter*: the effect of the inputs beyond the
+variables. That is no fault, and the distribution is widened by it.
 """
 
 from dataclasses import dataclass
@@ -75,7 +75,7 @@ def judged(model: Corrected, variables: Variables, goals: Goals, known: Sample, 
 
 
 def _errors(model: Corrected, variables: Variables, fresh: Sample) -> tuple[Floats, Floats]:
-    """Each trajectory's change of variables (N, d), and its miss in position (N, 3); zero after a re-entry."""
+    """The changes of variables (N, d) and the misses in position (N, 3), zero after a re-entry."""
     elements, points = model.energy.from_cartesian(fresh.finals), fresh.points
     misses_m = 1000 * (model.energy.to_cartesian(model.elements(points)) - fresh.finals)[:, :3]
     if variables.is_folded:

@@ -28,7 +28,7 @@ class Model(Protocol):
     advice: str  # what to do where it fails
 
     def flow(self, initial: Any, time_s: float) -> Any:
-        """The GCRF states (K, 6) that starts (K, 8: GCRF state, Cd, Cr) lead to, for an array or a `Taylor`."""
+        """The ends (K, 6) of starts (K, 8: GCRF state, Cd, Cr), for an array or a `Taylor`."""
 
 
 def base_model(scenario: Scenario, workers: int | None) -> Model:

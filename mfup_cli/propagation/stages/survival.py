@@ -40,7 +40,8 @@ def survival_of(flown: Sample, variables: Variables) -> Survival | None:
     if not NEGLIGIBLE_SHARE < share < 1:
         return None
     limit = -NormalDist().inv_cdf(share)
-    # What decays fastest mostly runs furthest ahead. A perigee that is too low need not, but shows in a trend.
+    # What decays fastest mostly runs furthest ahead. A perigee that is too low need not, but shows in a
+    # trend.
     trend = np.linalg.lstsq(np.c_[np.ones(len(lost)), flown.points], lost.astype(float))[0][1:]
     directions = [trend, variables.stretch * np.sign(trend @ variables.stretch)]
     rivals = [Survival(d / np.linalg.norm(d), limit) for d in directions if d.any()]

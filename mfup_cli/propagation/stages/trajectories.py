@@ -20,7 +20,8 @@ from mfup_cli.propagation.numerical import numerical_model
 from mfup_cli.propagation.stages.probes import Probes, draw_probes
 from mfup_cli.results.divergence import Flown
 
-# The sizes of a fit's batches, in whole lanes. Where trajectories cost more than fits do, it starts with fewer.
+# The sizes of a fit's batches, in whole lanes. Where trajectories cost more than fits do, it starts with
+# fewer.
 _BATCHES = (96, 128, 128, 144, 320, 576, 1024, 1536, 2048)
 _FRUGAL_BATCHES = (32, 32, 64, 96, *_BATCHES[2:])
 _COSTLY_WORK = 5000  # revolutions times the square of the gravity degree, at which the two cost the same
@@ -29,7 +30,10 @@ _TWIN_SHARE, _LEAST_TWINS = 8, 16
 
 
 class Sample(NamedTuple):
-    """Trajectories at one time. The last `twins` of them repeat the variables of the first, with other noise."""
+    """Trajectories at one time.
+
+    The last `twins` of them repeat the variables of the first, with other noise.
+    """
 
     points: Floats  # (N, d): their variables
     weights: Floats  # (N,)
