@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from mfup_cli.mixture.loads import loads_gmm
     from mfup_cli.propagation.montecarlo import monte_carlo
     from mfup_cli.propagation.propagate import propagate
+    from mfup_cli.propagation.start import load_scenario
     from mfup_cli.results.storage import load
-    from mfup_cli.scenario.load import load_scenario
 
 __all__ = [
     "ComputationError",
@@ -30,7 +30,7 @@ __all__ = [
 _HOMES = {
     "conjunction": "analysis.conjunction.sources",
     "load": "results.storage",
-    "load_scenario": "scenario.load",
+    "load_scenario": "propagation.start",
     "loads_gmm": "mixture.loads",
     "monte_carlo": "propagation.montecarlo",
     "propagate": "propagation.propagate",

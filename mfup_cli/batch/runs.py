@@ -14,10 +14,10 @@ from mfup_cli.errors import ComputationError, InputError
 from mfup_cli.formats.atomic import written_whole
 from mfup_cli.formats.hdf5 import opening
 from mfup_cli.propagation.propagate import propagate
+from mfup_cli.propagation.start import load_scenario
 from mfup_cli.results.result import Result
 from mfup_cli.results.storage import open_stored
 from mfup_cli.results.writing import result_bytes
-from mfup_cli.scenario.load import load_scenario
 from mfup_cli.scenario.model import Scenario
 from mfup_cli.version import __version__
 

@@ -42,9 +42,9 @@ def montecarlo(
     from mfup_cli.commands.summary import print_samples
     from mfup_cli.formats.states_csv import read_states
     from mfup_cli.propagation.montecarlo import Sampler, chunk_count
+    from mfup_cli.propagation.start import load_scenario
     from mfup_cli.results.storage import StoredSamples, open_stored
     from mfup_cli.scenario.keys import located
-    from mfup_cli.scenario.load import load_scenario
 
     chunk_count(count, seed)  # refuses what is out of range
     with working() as progress:

@@ -32,8 +32,8 @@ def propagate(
     """
     from mfup_cli.commands.summary import print_result
     from mfup_cli.propagation.propagate import propagate as propagate_scenario
+    from mfup_cli.propagation.start import load_scenario
     from mfup_cli.scenario.keys import located
-    from mfup_cli.scenario.load import load_scenario
 
     with working() as progress:
         scenario = load_scenario(source, overrides)

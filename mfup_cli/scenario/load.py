@@ -16,15 +16,16 @@ from mfup_cli.scenario.objects import Entry, entries, is_catalogue, pick
 from mfup_cli.scenario.resolve import resolve
 from mfup_cli.scenario.source import Source, checked_keys, read_source, safe_name
 
-__all__ = ["catalogue", "load_scenario", "parse_override", "scenario_from_document"]
+__all__ = ["catalogue", "parse_override", "read_scenario", "scenario_from_document"]
 
 
-def load_scenario(
+def read_scenario(
     source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
     """Read a scenario file, a bundled example, an OPM, OMM, CDM or TLE file, or a mapping of scenario keys.
 
-    `overrides` maps dotted keys to values; None removes a key. Bad input raises InputError.
+    `overrides` maps dotted keys to values; None removes a key. Bad input raises InputError. To fly the
+    scenario, call `propagation.start.load_scenario` instead, which also fits the start to a TLE.
     """
     return _one_scenario(read_source(source, overrides))
 

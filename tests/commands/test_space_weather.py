@@ -11,7 +11,7 @@ from weather_tables import as_csv, as_text, rows
 
 from mfup_cli.formats.space_weather import update
 from mfup_cli.formats.space_weather.installed import installed_path, installed_table
-from mfup_cli.scenario.load import load_scenario
+from mfup_cli.propagation.start import load_scenario
 
 NEWER = as_csv(rows(2031)).encode()
 LOW = """\

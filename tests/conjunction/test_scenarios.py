@@ -8,7 +8,7 @@ from mfup_cli.analysis.conjunction.scenarios import assess_scenarios
 from mfup_cli.astro.time import Epoch
 from mfup_cli.errors import InputError
 from mfup_cli.propagation.numerical import numerical_model
-from mfup_cli.scenario.load import load_scenario
+from mfup_cli.propagation.start import load_scenario
 
 MEETING = Epoch.parse("2021-01-01T12:00:00")
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from mfup_cli.errors import InputError
-from mfup_cli.scenario.load import load_scenario, scenario_from_document
+from mfup_cli.propagation.start import load_scenario
+from mfup_cli.scenario.load import scenario_from_document
 
 
 def numbers_of(value):

@@ -8,7 +8,8 @@ import pytest
 
 from mfup_cli.dynamics.burns import Burn
 from mfup_cli.errors import InputError
-from mfup_cli.scenario.load import load_scenario, parse_override
+from mfup_cli.propagation.start import load_scenario
+from mfup_cli.scenario.load import parse_override
 from mfup_cli.scenario.schema import ManoeuvreKeys
 from mfup_cli.scenario.source import examples_folder
 

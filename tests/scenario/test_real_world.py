@@ -8,7 +8,8 @@ import pytest
 from mfup_cli.astro.frames import local_to_gcrf
 from mfup_cli.dynamics.space_weather import MONTHLY, OBSERVED, date_of
 from mfup_cli.formats.space_weather.installed import installed_table
-from mfup_cli.scenario.load import load_scenario, scenario_from_document
+from mfup_cli.propagation.start import load_scenario
+from mfup_cli.scenario.load import scenario_from_document
 from mfup_cli.scenario.model import Noise
 
 IDEAL = {"world": "ideal"}

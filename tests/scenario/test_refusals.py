@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from mfup_cli.errors import InputError
+from mfup_cli.propagation.start import load_scenario
 from mfup_cli.scenario.keys import dotted_keys
-from mfup_cli.scenario.load import load_scenario, parse_override, scenario_from_document
+from mfup_cli.scenario.load import parse_override, scenario_from_document
 
 NAN = float("nan")
 

@@ -13,7 +13,7 @@ from mfup_cli.errors import ComputationError, InputError
 from mfup_cli.formats.orbit_record import ConjunctionMessage
 from mfup_cli.formats.orbits import read_conjunctions
 from mfup_cli.propagation.clock import Progress
-from mfup_cli.scenario.load import load_scenario
+from mfup_cli.propagation.start import load_scenario
 from mfup_cli.scenario.model import Scenario
 
 Source: TypeAlias = str | Path | Scenario | Mapping[str, Any]

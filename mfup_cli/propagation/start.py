@@ -1,0 +1,27 @@
+"""From what a user wrote to a scenario that is ready to fly."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mfup_cli.scenario.load import read_scenario
+from mfup_cli.scenario.model import Scenario
+
+
+def load_scenario(
+    source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read a scenario, check it and fill in its defaults.
+
+    Args:
+        source: The path of a YAML scenario or of an orbit file (OPM, OMM, CDM, TLE or an ephemeris), the name
+            of a bundled example, or a mapping of scenario keys.
+        overrides: Dotted keys and their values, as `--set` takes them. None removes a key.
+
+    Returns:
+        The scenario, in GCRF, km and s. Its `warnings` say what is doubtful in it.
+
+    Raises:
+        InputError: The input is bad. The message names the key and the mend.
+    """
+    return read_scenario(source, overrides)
