@@ -8,7 +8,9 @@ from mfup_cli.version import __version__
 
 if TYPE_CHECKING:
     from mfup_cli.analysis.conjunction.sources import conjunction
+    from mfup_cli.analysis.reference import compare
     from mfup_cli.mixture.loads import loads_gmm
+    from mfup_cli.plots.plot import plot
     from mfup_cli.propagation.montecarlo import monte_carlo
     from mfup_cli.propagation.propagate import propagate
     from mfup_cli.propagation.start import load_scenario
@@ -18,21 +20,25 @@ __all__ = [
     "ComputationError",
     "InputError",
     "__version__",
+    "compare",
     "conjunction",
     "load",
     "load_scenario",
     "loads_gmm",
     "monte_carlo",
+    "plot",
     "propagate",
 ]
 
 # Imported on first use, so that `mfup --help` does not wait for numba.
 _HOMES = {
+    "compare": "analysis.reference",
     "conjunction": "analysis.conjunction.sources",
     "load": "results.storage",
     "load_scenario": "propagation.start",
     "loads_gmm": "mixture.loads",
     "monte_carlo": "propagation.montecarlo",
+    "plot": "plots.plot",
     "propagate": "propagation.propagate",
 }
 

@@ -1,7 +1,7 @@
 """`mfup compare`"""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -11,32 +11,56 @@ from mfup_cli.commands.terminal import fact, say
 from mfup_cli.errors import InputError
 from mfup_cli.formats.phrases import counted, figure
 
-if TYPE_CHECKING:
-    from mfup_cli.results.result import Result
-    from mfup_cli.results.samples import Samples
+_MOST_ROWS = 24
 
 
 @click.command()
-@click.argument("paths", metavar="RESULT.h5... REFERENCE.h5", nargs=-1, required=True)
+@click.argument("paths", metavar="RESULT.h5... REFERENCE", nargs=-1, required=True)
+@click.option("--plot", metavar="FILE.png", help="Draw the misses against a truth (.png, .svg or .pdf).")
 @options.workers_option
 @options.json_option
-def compare(paths: tuple[str, ...], workers: int | None, as_json: bool) -> None:
-    """Measure each result against a reference: Monte Carlo samples, or another mixture.
+def compare(paths: tuple[str, ...], plot: str | None, workers: int | None, as_json: bool) -> None:
+    """Measure each result against a reference: Monte Carlo samples, another mixture, or a truth.
 
     Against samples: the RMSE of the polynomials, the likelihood agreement (LAM; higher is better) and the
     divergence from the exact density (0 is best). Against a mixture: LAM and the L2 distance.
+
+    A truth is an ephemeris, or later TLEs. At each stored time: the miss, the sigmas, and the truth's
+    percentile, which is the share of the result's positions that are more likely than the true one.
     """
     *results, reference_path = paths
     if not results:
         raise click.UsageError("Name a result and then its reference, such as heo.h5 heo-mc.h5.")
+    from mfup_cli.analysis.reference import compare as compared
+    from mfup_cli.analysis.reference import opened_reference
+    from mfup_cli.analysis.truth.comparison import TruthComparison
     from mfup_cli.results.storage import load
+    from mfup_cli.scenario.keys import located
 
+    if plot is not None:
+        from mfup_cli.plots.figure import check_figure_path
+
+        options.check_output(plot, paths)
+        check_figure_path(plot)
     with working() as progress:
         progress("comparing", 0, len(results))
-        reference, records = load(reference_path), []
+        reference, records, truths = opened_reference(reference_path), [], {}
+        if plot is not None and not isinstance(reference, str):
+            raise InputError("--plot needs a truth as the reference; to draw samples, use mfup plot")
         for path in results:
-            records.append(_compared(path, reference, reference_path, workers))
+            result = load(path)
+            with located(f"{path} against {reference_path}"):
+                found = compared(result, reference, workers=workers, progress=progress)
+            about = {"element_set": result.scenario.element_set, "kernels": len(result.weights)}  # type: ignore[union-attr]
+            records.append({"result": path, "reference": reference_path} | about | asdict(found))
+            if isinstance(found, TruthComparison):
+                truths[path] = found
             progress("comparing", len(records), len(results))
+        if plot is not None:
+            from mfup_cli.plots.figure import save_figure
+            from mfup_cli.plots.truth import truth_figure
+
+            save_figure(truth_figure(truths), plot)
     if as_json:
         terminal.print_json_list(records)
     else:
@@ -44,37 +68,21 @@ def compare(paths: tuple[str, ...], workers: int | None, as_json: bool) -> None:
             if place:
                 say()
             _print(record)
+        if plot is not None:
+            fact("Plot", plot)
     for record in records:
         terminal.warn(
             *(f"{record['result']} against {reference_path}: {line}" for line in record["warnings"])
         )
 
 
-def _compared(
-    path: str, reference: "Result | Samples", reference_path: str, workers: int | None
-) -> dict[str, Any]:
-    from mfup_cli.analysis.compare import compare_mixtures, compare_with_samples
-    from mfup_cli.results.result import Result
-    from mfup_cli.results.storage import open_stored
-    from mfup_cli.scenario.keys import located
-
-    result = open_stored(path)
-    with located(f"{path} against {reference_path}"):
-        if not isinstance(result, Result):
-            raise InputError("the first holds samples, which can only be the reference: name them last")
-        if isinstance(reference, Result):
-            figures = asdict(compare_mixtures(result, reference))
-        else:
-            figures = asdict(compare_with_samples(result, reference, workers))
-    about = {"element_set": result.scenario.element_set, "kernels": len(result.weights)}
-    return {"result": path, "reference": reference_path} | about | figures
-
-
 def _print(record: dict[str, Any]) -> None:
     from mfup_cli.astro.elements import ElementSet
 
     say(f"{record['result']}: {counted(record['kernels'], 'kernel')} in {record['element_set']}")
-    if "samples" in record:
+    if "truth" in record:
+        _print_truth(record)
+    elif "samples" in record:
         elements = ElementSet(record["element_set"], 1.0)
         fact("Against", f"{counted(record['samples'], 'sample')} in {record['reference']}")
         fact("Position", f"{figure(record['position_rmse_m'])} m RMSE")
@@ -93,6 +101,28 @@ def _print(record: dict[str, Any]) -> None:
         fact("Relative L2", f"{figure(record['relative_l2'])} (0 is equal, 1 is disjoint)")
     for line in record["notes"]:
         fact("Note", line)
+
+
+def _print_truth(record: dict[str, Any]) -> None:
+    rows = record["truth"]
+    stride = -(-len(rows) // _MOST_ROWS)
+    shown = rows[::-stride][::-1]
+    unit, unit_m = ("km", 1000) if max(rows[-1]["sigma_rtn_m"]) > 10_000 else ("m", 1)
+    fact("Against", f"{record['reference']}: {record['against']}")
+    say()
+    axes = (f"{axis} ({unit})" for axis in ("radial", "along-track", "cross-track"))
+    lines = [("miss / sigma at (UTC)", *axes, "percentile")]
+    for row in shown:
+        pairs = zip(row["miss_rtn_m"], row["sigma_rtn_m"], strict=True)
+        cells = (f"{figure(miss / unit_m)} / {figure(sigma / unit_m)}" for miss, sigma in pairs)
+        lines.append((row["epoch"][:19], *cells, f"{row['percentile']:.1%}"))
+    terminal.table(lines)
+    say()
+    if stride > 1:
+        fact("Shown", f"{len(shown)} of {len(rows):,} times; --json gives them all")
+    inside = sum(row["percentile"] <= 0.95 for row in rows)
+    fact("Truth", f"inside the 95% region at {inside:,} of {counted(len(rows), 'time')}")
+    fact("Verdict", record["explanation"])
 
 
 def _estimate(value: float | None, error: float | None, unit: str = "") -> str:

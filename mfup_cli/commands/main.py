@@ -21,7 +21,7 @@ from mfup_cli.version import __version__
 _COMMANDS = {
     "propagate": "Propagate a scenario's uncertainty into a Gaussian mixture.",
     "montecarlo": "Fly samples on the numerical model.",
-    "compare": "Measure results against samples, or against a mixture.",
+    "compare": "Measure results against samples, a mixture, or the true orbit.",
     "show": "Print the summary of a result file.",
     "plot": "Draw a result.",
     "export": "Write a result as an OPM, an OEM or CSV.",

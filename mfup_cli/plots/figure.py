@@ -1,6 +1,7 @@
 """Making and saving figures."""
 
 import warnings
+from io import BytesIO
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -12,13 +13,26 @@ from mfup_cli.formats.text import printable
 FORMATS = (".png", ".svg", ".pdf")
 
 
+class _NotebookFigure(Figure):
+    """A notebook shows a plain `Figure` only after pyplot has chosen a backend."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := BytesIO(), format="png")
+        return picture.getvalue()
+
+
 def new_figure(width_in: float, height_in: float, name: str = "", subject: str = "") -> Figure:
     """An empty figure, titled "name: subject". The name may be any text of the user's."""
-    figure = Figure(figsize=(width_in, height_in), layout="constrained")
+    figure = _NotebookFigure(figsize=(width_in, height_in), layout="constrained")
     name = printable(name if len(name) <= 30 else name[:29] + "…")
     if title := ": ".join(filter(None, (name, subject))):
         figure.suptitle(title, parse_math=False, usetex=False, fontsize=11)
     return figure
+
+
+def time_unit(span_s: float) -> tuple[str, float]:
+    """The name and the seconds of a unit that suits an axis of this length."""
+    return ("days", 86400) if span_s > 3 * 86400 else ("h", 3600) if span_s > 7200 else ("min", 60)
 
 
 def check_figure_path(path: str | Path) -> None:

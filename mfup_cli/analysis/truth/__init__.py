@@ -1,0 +1,1 @@
+"""A result against where the object really was."""

@@ -1,0 +1,145 @@
+"""Where a file says that an object was: by an ephemeris, or by the TLEs that followed a prediction."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mfup_cli.astro.constants import DAY_S, EARTH_RADIUS_KM
+from mfup_cli.astro.frames import frame_to_gcrf
+from mfup_cli.astro.time import Epoch
+from mfup_cli.errors import InputError
+from mfup_cli.formats.ephemerides.ephemeris import Ephemeris
+from mfup_cli.formats.ephemerides.reading import is_ephemeris_text, parse_ephemerides
+from mfup_cli.formats.mean_elements import state_teme
+from mfup_cli.formats.orbit_record import OrbitRecord
+from mfup_cli.formats.orbits import is_orbit_text, iter_orbits
+from mfup_cli.formats.phrases import counted
+from mfup_cli.formats.text import printable, read_text
+from mfup_cli.numerics.arrays import Floats
+from mfup_cli.scenario.model import Scenario
+
+TLE_REACH_DAYS = 3
+
+_USELESS_KM = 1.0  # an interpolation that may be this far off does not count as covered
+_SAME_EPOCH_S = 1.0
+# A TLE's radial, along-track and cross-track error at its epoch, for each Earth radius of the orbit's size.
+_TLE_SIGMA_RTN_KM = np.array([0.15, 0.6, 0.25])
+_TLE_DRAG_ERROR = 0.25  # of what drag has moved the object since the TLE's epoch
+
+
+class Fix(NamedTuple):
+    """A true state in GCRF (6,), and its own radial, along-track and cross-track error (3,)."""
+
+    state_gcrf: Floats
+    sigma_rtn_km: Floats
+
+
+@dataclass(frozen=True)
+class EphemerisTrack:
+    ephemeris: Ephemeris
+
+    @property
+    def name(self) -> str | None:
+        return self.ephemeris.name
+
+    @property
+    def identifiers(self) -> tuple[str, ...]:
+        return self.ephemeris.identifiers
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.ephemeris.warnings
+
+    @property
+    def description(self) -> str:
+        return f"an ephemeris from {self.ephemeris.start.iso(0)} to {self.ephemeris.end.iso(0)} UTC"
+
+    def fixes(self, epochs: Sequence[Epoch]) -> list[Fix | None]:
+        """The only error that is counted is that of interpolating."""
+        states, errors_km = self.ephemeris.interpolated([epoch - self.ephemeris.start for epoch in epochs])
+        return [
+            Fix(state, np.full(3, error_km)) if error_km < _USELESS_KM else None
+            for state, error_km in zip(states, errors_km, strict=True)
+        ]
+
+
+@dataclass(frozen=True)
+class TleTrack:
+    records: tuple[OrbitRecord, ...]  # in order of time
+
+    @property
+    def name(self) -> str | None:
+        return self.records[-1].name
+
+    @property
+    def identifiers(self) -> tuple[str, ...]:
+        return self.records[-1].identifiers
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.records[-1].warnings
+
+    @property
+    def description(self) -> str:
+        first, last = (record.epoch.iso(0) for record in (self.records[0], self.records[-1]))
+        dates = f"of {first}" if first == last else f"from {first} to {last}"
+        return f"{counted(len(self.records), 'TLE')} {dates} UTC"
+
+    def fixes(self, epochs: Sequence[Epoch]) -> list[Fix | None]:
+        """Each time is served by the element set whose epoch is nearest."""
+        first = self.records[0].epoch
+        times_s = np.array([record.epoch - first for record in self.records])
+        return [_fix(self.records[np.argmin(np.abs(times_s - (epoch - first)))], epoch) for epoch in epochs]
+
+
+Track = EphemerisTrack | TleTrack
+
+
+def read_tracks(path: str | Path, scenario: Scenario, warnings: list[str]) -> list[Track]:
+    """One for each object in the file. Only TLEs from after the scenario's start count as a truth."""
+    text, source = read_text(path), printable(path)
+    if is_ephemeris_text(text):
+        return [EphemerisTrack(ephemeris) for ephemeris in parse_ephemerides(text, source)]
+    entries = list(iter_orbits(path, text)) if is_orbit_text(text) else []
+    faults = [entry for entry in entries if isinstance(entry, InputError)]
+    records = [entry for entry in entries if isinstance(entry, OrbitRecord) and entry.mean_elements]
+    if faults and not records:
+        raise faults[0]
+    if not records:
+        raise InputError(
+            f"{source}: this is no reference; give an .h5 file that mfup wrote, an ephemeris (OEM, OCM, SP3, "
+            "Modified ITC, STK, or a CSV with the header epoch_utc,x_km,y_km,z_km), or later TLEs or OMMs"
+        )
+    if faults:
+        warnings.append(f"{counted(len(faults), 'damaged entry', 'damaged entries')} left out: {faults[0]}")
+
+    ahead = -1.0 if scenario.duration_s < 0 else 1.0
+    by_object: dict[object, dict[Epoch, OrbitRecord]] = {}
+    for record in records:
+        if ahead * (record.epoch - scenario.epoch) > _SAME_EPOCH_S:  # a set that was issued again wins
+            by_object.setdefault(record.identifiers[:1] or record.name, {})[record.epoch] = record
+    if not by_object:
+        side = "after" if ahead > 0 else "before"
+        raise InputError(
+            f"{source}: no TLE here is from {side} the start at {scenario.epoch.iso(0)} UTC, so none can "
+            f"test the prediction; give TLEs from {side} it"
+        )
+    return [TleTrack(tuple(sets[epoch] for epoch in sorted(sets))) for sets in by_object.values()]
+
+
+def _fix(record: OrbitRecord, epoch: Epoch) -> Fix | None:
+    elements, elapsed_s = record.mean_elements, epoch - record.epoch
+    assert elements is not None
+    if abs(elapsed_s) > TLE_REACH_DAYS * DAY_S:
+        return None
+    try:
+        state = state_teme(elements, record.epoch, elapsed_s)
+        dragless = state_teme(replace(elements, bstar=0.0), record.epoch, elapsed_s)
+    except InputError:  # the object has come down by then
+        return None
+    sigma_rtn_km = _TLE_SIGMA_RTN_KM * np.linalg.norm(state[:3]) / EARTH_RADIUS_KM
+    sigma_rtn_km[1] = np.hypot(sigma_rtn_km[1], _TLE_DRAG_ERROR * np.linalg.norm((state - dragless)[:3]))
+    return Fix(frame_to_gcrf("teme", epoch) @ state, sigma_rtn_km)
