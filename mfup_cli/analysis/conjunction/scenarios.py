@@ -11,12 +11,12 @@ from mfup_cli.analysis.conjunction.cloud import Cloud, square_root
 from mfup_cli.analysis.conjunction.encounter import Encounter, Leg, assess, check_radius
 from mfup_cli.analysis.conjunction.search import may_touch
 from mfup_cli.analysis.conjunction.track import Track
-from mfup_cli.astro.elements import orbit_shape
 from mfup_cli.astro.time import Epoch
 from mfup_cli.errors import InputError
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.propagation.clock import Progress
 from mfup_cli.propagation.propagate import propagate
+from mfup_cli.propagation.segments import orbits_flown
 from mfup_cli.scenario.model import Scenario
 
 _CLOSE_KM = 10.0  # an approach within this distance is listed, whatever its risk
@@ -25,7 +25,7 @@ _LEGS_PER_PERIOD = 4  # between the pipeline's results, a cloud's shape follows 
 _MAX_SAMPLES, _MAX_LEGS = 400_000, 2000
 # A tolerance asks for the density in six dimensions. An encounter sees far less, and merges the kernels.
 _MAX_KERNELS = 200
-_INSIDE_S = 1e-3  # the pipeline needs a span, so no result lies at the very start
+_INSIDE_S = 1e-3  # a cloud's own time lies this far inside its leg: after the epoch, and clear of a burn
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def assess_scenarios(
     label = f"{a.name} and {b.name}"
     check_radius(hbr_m, label)
     start, times_s, period_s = _common_times(a, b, label)
-    tracks = Track(a, start, times_s, workers), Track(b, start, times_s, workers)
+    tracks = tuple(Track(scenario, start, times_s[-1], times_s[1], workers) for scenario in (a, b))
     approaches = list(_approaches(tracks, times_s, period_s / _LEGS_PER_PERIOD, hbr_m / 1000))
     origins_s = np.unique([origin_s for approach in approaches for _, origin_s, _ in approach.legs_s])
     if len(origins_s) > _MAX_LEGS:
@@ -76,7 +76,7 @@ def _common_times(a: Scenario, b: Scenario, label: str) -> tuple[Epoch, Floats, 
     if end - start <= 2 * _INSIDE_S:
         covered = ", and ".join(f"{first.iso(0)} to {last.iso(0)}" for first, last in spans)
         raise InputError(f"{label}: their spans ({covered}) share no time: give both the same `until`")
-    shapes = [orbit_shape(scenario.state_gcrf, scenario.forces.mu_km3_s2) for scenario in (a, b)]
+    shapes = orbits_flown(a) + orbits_flown(b)
     step_s = min(shape.period_s * (1 - shape.e) ** 1.5 for shape in shapes) / SAMPLES_PER_PERIOD
     if end - start > _MAX_SAMPLES * step_s:
         raise InputError(f"{label}: the common span is too long: keep it under {_MAX_SAMPLES * step_s:.0f} s")
@@ -85,7 +85,7 @@ def _common_times(a: Scenario, b: Scenario, label: str) -> tuple[Epoch, Floats, 
 
 
 def _approaches(
-    tracks: tuple[Track, Track], times_s: Floats, leg_s: float, radius_km: float
+    tracks: tuple[Track, ...], times_s: Floats, leg_s: float, radius_km: float
 ) -> Iterator[_Approach]:
     """An approach lasts from one maximum of the separation to the next."""
 
@@ -95,7 +95,8 @@ def _approaches(
     minima_s, maxima_s = turning_points(relative, times_s)
     knots_s = np.union1d(times_s, minima_s)
     apart_km = separation_km(relative, knots_s)
-    spread_km = np.interp(knots_s, times_s, np.hypot(tracks[0].spread_km, tracks[1].spread_km))
+    spread_km = np.hypot(*(track.spread_km(knots_s) for track in tracks))
+    burn_times_s = np.union1d(*(track.burn_times_s for track in tracks))
     in_reach = apart_km < radius_km + _SAFE_SIGMAS * spread_km
 
     def between(start_s: float, end_s: float) -> slice:
@@ -103,7 +104,7 @@ def _approaches(
 
     def at_risk(start_s: float, origin_s: float, end_s: float) -> bool:
         """Most passes within reach along the track are far apart in height, and need no propagation."""
-        if not (start_s < end_s and in_reach[between(start_s, end_s)].any()):
+        if not in_reach[between(start_s - times_s[1], end_s + times_s[1])].any():
             return False
         first, second = (track.envelope(origin_s) for track in tracks)
         if first is None or second is None:
@@ -113,14 +114,28 @@ def _approaches(
     for start_s, end_s in pairwise(np.union1d(times_s[[0, -1]], maxima_s)):
         rows = between(start_s, end_s)
         tca_s = float(knots_s[rows][apart_km[rows].argmin()])
-        legs_s = {}
-        for n in range(round((start_s - tca_s) / leg_s), round((end_s - tca_s) / leg_s) + 1):
-            middle_s = tca_s + n * leg_s
-            origin_s = float(np.clip(middle_s, _INSIDE_S, times_s[-1] - _INSIDE_S))
-            legs_s[n] = max(middle_s - leg_s / 2, start_s), origin_s, min(middle_s + leg_s / 2, end_s)
-        risky = {n for n, leg in legs_s.items() if at_risk(*leg)}
+        legs_s = list(_legs_s(start_s, tca_s, end_s, leg_s, burn_times_s))
+        risky = {n for n, leg in enumerate(legs_s) if at_risk(*leg)}
         if risky or apart_km[rows].min() <= max(_CLOSE_KM, apart_km.min()):
-            yield _Approach(tca_s, [legs_s[n] for n in sorted(risky | {0})])
+            closest = min(range(len(legs_s)), key=lambda n: abs(legs_s[n][1] - tca_s))
+            yield _Approach(tca_s, [legs_s[n] for n in sorted(risky | {closest})])
+
+
+def _legs_s(
+    start_s: float, tca_s: float, end_s: float, leg_s: float, burn_times_s: Floats
+) -> Iterator[tuple[float, float, float]]:
+    """An approach in legs of about `leg_s`, of which one is centred on the closest approach.
+
+    A burn changes a cloud's shape, so it ends a leg too.
+    """
+    numbers = np.arange(round((start_s - tca_s) / leg_s), round((end_s - tca_s) / leg_s))
+    edges_s = [start_s]
+    for cut_s in np.union1d(tca_s + (numbers + 0.5) * leg_s, burn_times_s):
+        if edges_s[-1] + 2 * _INSIDE_S < cut_s < end_s - 2 * _INSIDE_S:
+            edges_s.append(float(cut_s))
+    for first_s, last_s in pairwise([*edges_s, end_s]):
+        middle_s = tca_s + round(((first_s + last_s) / 2 - tca_s) / leg_s) * leg_s
+        yield first_s, float(np.clip(middle_s, first_s + _INSIDE_S, last_s - _INSIDE_S)), last_s
 
 
 def _clouds(

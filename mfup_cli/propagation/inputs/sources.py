@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -18,7 +19,9 @@ from mfup_cli.scenario.model import Noise, Scenario
 _CELLS_A_TURN = 16
 _LEAST_CELLS = 16
 _CELLS_A_HALF_LIFE = 4  # the variance of a long sum is then right to 0.3%
-_INSTANT_S = 1e-6
+# Between two nodes of a finite burn, the orbit turns by 0.2 rad and its speed changes by about 1% at most.
+_NODES_A_CELL, _DELTA_V_A_NODE_KM_S = 2, 0.03
+_INSTANT_S = 1e-9  # the resolution of an epoch
 
 
 class Source(Protocol):
@@ -149,34 +152,46 @@ class BurnErrors:
 
     @property
     def times_s(self) -> Floats:
-        parts = [
-            np.linspace(*_ends_s(b), 2 + int(2 * b.duration_s / self.cells.length_s)) for b in self.burns
-        ]
-        return np.clip(np.concatenate(parts), min(self.cells.span_s, 0.0), max(self.cells.span_s, 0.0))
+        return np.concatenate([self._nodes_s(burn) for burn in self.burns])
 
     def disturbances(self, normals: Floats) -> dict[str, Any]:
-        axes_km_s = np.array([_error_axes_km_s(burn) for burn in self.burns])
-        return {"delta_v_errors_km_s": np.einsum("bij,nbj->nbi", axes_km_s, normals[:, self._flown])}
+        return {"delta_v_errors_km_s": np.einsum("bij,nbj->nbi", self._axes_km_s, normals[:, self._flown])}
 
     def effect(self, sensitivity: Sensitivity) -> Effect:
-        times_s, middles_s = sensitivity.times_s, _middles(sensitivity.times_s)
-        gains, pieces = np.zeros((len(middles_s), 6, 3)), np.zeros(len(middles_s), dtype=int)
-        for piece, burn in enumerate(self.burns[self._flown]):
-            start_s, end_s = _ends_s(burn)
-            inside = np.flatnonzero((start_s < middles_s) & (middles_s < end_s))
-            if not len(inside):
+        times_s, flown = sensitivity.times_s, self._flown
+        gains, pieces = np.zeros((len(times_s) - 1, 6, 3)), np.zeros(len(times_s) - 1, dtype=int)
+        for piece, (burn, axes_km_s) in enumerate(
+            zip(self.burns[flown], self._axes_km_s[flown], strict=True)
+        ):
+            first, last = sensitivity.rows(self._nodes_s(burn)[[0, -1]])[flown]
+            if first == last:  # a run to an earlier time does not reach it
                 continue
-            rows = np.arange(inside[0], inside[-1] + 2)
+            rows = np.arange(first, last + 1)
             by_velocity, states = sensitivity.by_velocity[rows], sensitivity.states_gcrf[rows]
-            if (
-                burn.duration_s == 0
-            ):  # it is aimed by the orbit before it, and its error acts on the one after
-                by_velocity[:], states[:] = by_velocity[self._flown][-1], states[self._flown][0]
+            if burn.duration_s == 0:
+                # It is aimed by the orbit before it in time, and its error acts on the orbit after it.
+                by_velocity[:], states[:] = by_velocity[flown][-1], states[flown][0]
             pushes = by_velocity if burn.frame == "gcrf" else by_velocity @ local_axes(burn.frame, states)
-            shares = np.diff(times_s[rows]) / (end_s - start_s)
-            gains[inside] = _middles(pushes) @ _error_axes_km_s(burn) * shares[:, None, None]
-            pieces[inside[0] :] = piece
+            shares = np.diff(times_s[rows]) / (done_s(burn) - burn.start_s)
+            gains[first:last] = _middles(pushes) @ axes_km_s * shares[:, None, None]
+            pieces[first:] = piece
         return Effect(gains, pieces, len(self.burns), 0.0)
+
+    def _nodes_s(self, burn: Burn) -> Floats:
+        """The rising times at which the trapezoidal rule reads the part of a burn that lies in the span."""
+        steps = _NODES_A_CELL * burn.duration_s / self.cells.length_s
+        if burn.duration_s:
+            steps += math.hypot(*burn.delta_v_km_s) / _DELTA_V_A_NODE_KM_S
+        span_s = self.cells.span_s
+        first_s, last_s = np.clip([burn.start_s, done_s(burn)], min(span_s, 0.0), max(span_s, 0.0))
+        share = (last_s - first_s) / (done_s(burn) - burn.start_s)
+        return np.linspace(first_s, last_s, 2 + int(steps * share))
+
+    @cached_property
+    def _axes_km_s(self) -> Floats:
+        """Each burn's error by its three standard normals, (burns, 3, 3)."""
+        given = (burn.error_axes_km_s for burn in self.burns)
+        return np.array([np.pad(axes, ((0, 0), (0, 3 - axes.shape[1]))) for axes in given])
 
     @property
     def _flown(self) -> slice:
@@ -184,13 +199,9 @@ class BurnErrors:
         return slice(None, None, 1 if self.cells.span_s > 0 else -1)
 
 
-def _ends_s(burn: Burn) -> tuple[float, float]:
-    return burn.start_s, burn.start_s + max(burn.duration_s, _INSTANT_S)
-
-
-def _error_axes_km_s(burn: Burn) -> Floats:
-    axes = burn.error_axes_km_s
-    return np.pad(axes, ((0, 0), (0, 3 - axes.shape[1])))
+def done_s(burn: Burn) -> float:
+    """The first time whose state has the whole burn behind it: its end, or an instant after an impulse."""
+    return max(burn.end_s, burn.start_s + _INSTANT_S, math.nextafter(burn.start_s, math.inf))
 
 
 def _middles(values: Floats) -> Floats:
