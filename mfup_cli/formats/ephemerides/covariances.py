@@ -44,7 +44,7 @@ def carried(given: Covariance, segment: Segment, start: Epoch, time_s: float, wa
     else:
         to_gcrf = given.axes.to_gcrf(start, np.array([given.time_s]))[0]
     if abs(time_s - given.time_s) <= SAME_TIME_S:
-        transition = np.eye(6)
+        transition: Floats = np.eye(6)
     elif matrix[3:, 3:].any():
         transition = _two_body_transition(then, now, time_s - given.time_s)
     else:  # without the velocity's part nothing tells how it grows, so it only turns with the orbit

@@ -54,7 +54,8 @@ def csv_drafts(text: str, source: str) -> list[Draft]:
             places, factors = _columns(header, units, source)
             if units:
                 continue
-        if not max(header.time_column, *places[:3]) < len(cells) <= len(header.headings):
+        is_cut = bool(velocities) and line.count(header.delimiter) < max(places)
+        if is_cut or not max(header.time_column, *places[:3]) < len(cells) <= len(header.headings):
             raise InputError(
                 f"{place}: {quoted(line, 30)} has {len(cells)} cells, but the table has "
                 f"{len(header.headings)} columns; complete or remove the line"

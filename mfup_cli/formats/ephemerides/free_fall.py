@@ -87,9 +87,10 @@ def _sun_and_moon(start: Epoch, times_s: Floats) -> list[tuple[float, Floats]]:
 
 
 def _tides(bodies: list[tuple[float, Floats]], path_km: Floats) -> Floats:
-    pull = np.zeros((3, path_km.size // 3))
+    x, y, z = path_km.reshape(-1, 3).T
+    pull = np.zeros((3, len(x)))
     for mu_km3_s2, body_km in bodies:
-        pull += third_body(mu_km3_s2, tuple(body_km.T), tuple(path_km.reshape(-1, 3).T))
+        pull += third_body(mu_km3_s2, tuple(body_km.T), (x, y, z))
     return pull.T.reshape(path_km.shape)
 
 

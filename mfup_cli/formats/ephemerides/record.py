@@ -73,9 +73,10 @@ def _covariance(ephemeris: Ephemeris, time_s: float, state_axes: Axes, warnings:
     if covariance is not None:
         return {"covariance": covariance, "covariance_frame": "gcrf"}
     if any(segment.covariances for segment in ephemeris.segments):
+        when = (ephemeris.start + time_s).iso(3)
         raise InputError(
-            f"{ephemeris.source}: the segment around {(ephemeris.start + time_s).iso(3)} has no covariance, and "
-            "none is carried across a segment's end; give another epoch, or an uncertainty of your own"
+            f"{ephemeris.source}: the segment around {when} has no covariance, and none is carried across "
+            "a segment's end; give another epoch, or an uncertainty of your own"
         )
     return {}
 
@@ -92,12 +93,8 @@ def _spacecraft(ephemeris: Ephemeris, epoch: Epoch) -> dict[str, Any]:
     for column, (name, area) in enumerate(_AREAS.items()):
         if percent := ephemeris.sigmas_percent.get(name):
             key = f"sigma_{name}_percent"
-            unused.append(
-                (
-                    key,
-                    f"{ephemeris.source}: the error of {name} is not used; uncertainty.{key}: {percent:g} gives it",
-                )
-            )
+            advice = f"uncertainty.{key}: {percent:g} gives it"
+            unused.append((key, f"{ephemeris.source}: the file's error of {name} is not used; {advice}"))
             product_m2_kg = fields.get(name, 0.0) * fields.get(area, 0.0) / fields.get("mass_kg", np.inf)
             variances[6 + column, column] = (product_m2_kg * percent / 100) ** 2
     return fields | {

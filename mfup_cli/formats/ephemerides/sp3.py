@@ -41,6 +41,7 @@ _SIGMAS_AND_CORRELATIONS = (
 _MANOEUVRE_FLAG = slice(78, 79)
 _SIGMA_UNITS = {"EP": 1e-6, "EV": 1e-10}  # mm and 1e-4 mm/s, in km and km/s
 _DM_KM = 1e-4
+_JUST_BEFORE_S = 1e-3
 
 
 @dataclass
@@ -160,7 +161,7 @@ def _track(records: dict[str, _Records], times_s: Floats, axes: Axes, jumps_s: F
         times_s=times_s[epochs],
         states=np.hstack([positions[known], _DM_KM * velocities[epochs]]),
         axes=axes,
-        jumps_s=[*jumps_s, *resumptions_s],
+        jumps_s=[time_s - _JUST_BEFORE_S for time_s in (*jumps_s, *resumptions_s)],
         covariances=_covariances(records, times_s, axes),
     )
 

@@ -210,7 +210,8 @@ def _covariances(keys: Message, rows: Rows, width: int, state_axes: Axes, origin
     matrices = symmetric(values.numbers([width], "a covariance after its time"), upper=layout.startswith("U"))
     if rows and _unit_km(keys) != 1e-3:  # programs differ on this
         keys.warn("DistanceUnit", "the covariance is taken to be in this unit too, and not in metres")
-    axes, turn, fault = state_axes, np.eye(6), None
+    turn: Floats = np.eye(6)
+    axes, fault = state_axes, None
     if (key := "CovarianceCoordinateSystem") in keys:
         rotating = keys.word("CovarianceIncludeAngleVelInVelCovXfm", "NO") in ("YES", "TRUE", "ON", "1")
         name = keys.word(key).replace("NTC", "NTW") + "_ROTATING" * rotating

@@ -83,7 +83,7 @@ def assemble(draft: Draft) -> Ephemeris:
                 velocities_km_s=states[:, 3:] if np.isfinite(states).all() else None,
                 span_s=(low_s - first_s, high_s - first_s),
                 written_in=track.axes,
-                covariances=tuple(Covariance(time_s - first_s, *rest) for time_s, *rest in given),
+                covariances=tuple(one._replace(time_s=one.time_s - first_s) for one in given),
             )
         )
     if unused := {covariance.line for track in draft.tracks for covariance in track.covariances} - used:
@@ -129,8 +129,14 @@ def _pieces(track: Track, draft: Draft) -> Iterator[tuple[Floats, Floats, tuple[
     radii_km = np.linalg.norm(states[:, :3], axis=1)
     angles_rad = steps_s * np.sqrt(EARTH_MU_KM3_S2 / np.minimum(radii_km[:-1], radii_km[1:]) ** 3)
     cuts = (steps_s <= SAME_TIME_S) | (angles_rad > _LONGEST_STEP_RAD) | _gaps(steps_s)
-    jumps = np.diff(np.searchsorted(np.sort(track.jumps_s), times_s + SAME_TIME_S)) > 0
-    cuts |= jumps & np.append(steps_s[1:] > SAME_TIME_S, True)  # or the jump lies between the next two points
+    # A jump at the last point, or between two points of one time, takes nothing from the step before it.
+    ends_early = np.append(steps_s <= SAME_TIME_S, True)
+    cuts |= (
+        np.diff(
+            np.searchsorted(np.sort(track.jumps_s), times_s + np.where(ends_early, -SAME_TIME_S, SAME_TIME_S))
+        )
+        > 0
+    )
     draft.warnings += _doubts(states, steps_s, np.where(cuts, np.nan, angles_rad), lines, draft.source)
     for start, stop in pairwise([0, *(np.flatnonzero(cuts) + 1), len(times_s)]):
         low_s, high_s = max(times_s[start], track.usable_s[0]), min(times_s[stop - 1], track.usable_s[1])

@@ -1,0 +1,14 @@
+import pytest
+
+from mfup_cli.formats.ephemerides.reading import read_ephemerides
+
+
+@pytest.fixture
+def read(saved):
+    """The one object in a text."""
+
+    def read(text):
+        (ephemeris,) = read_ephemerides(saved(text))
+        return ephemeris
+
+    return read
