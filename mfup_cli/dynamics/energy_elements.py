@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mfup_cli.astro.constants import EARTH_J2
 from mfup_cli.astro.elements import ElementSet, from_cartesian, to_cartesian
 from mfup_cli.astro.frames import frame_to_gcrf
 from mfup_cli.astro.time import Epoch
@@ -18,7 +19,7 @@ from mfup_cli.numerics.functions import Number, Numbers
 from mfup_cli.numerics.tape import recorded
 from mfup_cli.numerics.vectors import dot
 
-J2_KM2 = 1.0826261738522e-3 * FIELD_RADIUS_KM**2  # EGM2008
+J2_KM2 = EARTH_J2 * FIELD_RADIUS_KM**2
 
 
 @dataclass(frozen=True, eq=False)

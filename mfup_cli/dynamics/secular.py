@@ -3,6 +3,7 @@
 It is cruder than SGP4, but smooth on every bound orbit, which is what a fitted correction needs.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from mfup_cli.astro.bodies import sun_moon_gcrf_km
 from mfup_cli.astro.elements import ElementSet, from_cartesian, to_cartesian
 from mfup_cli.astro.frames import frame_to_gcrf
 from mfup_cli.astro.time import Epoch
+from mfup_cli.dynamics.energy_elements import J2_KM2, oblateness_per_km
 from mfup_cli.dynamics.force_model import ForceModel
 from mfup_cli.dynamics.forces.atmosphere import CEILING_KM, density_kg_m3, density_table, drag, height_km
 from mfup_cli.dynamics.forces.gravity import FIELD_RADIUS_KM
@@ -22,7 +24,6 @@ from mfup_cli.numerics.tape import recorded
 from mfup_cli.numerics.taylor import transformed
 from mfup_cli.numerics.vectors import Vector
 
-_J2_KM2 = 1.0826261738522e-3 * FIELD_RADIUS_KM**2  # EGM2008
 _POLE = (0.0, 0.0, 1.0)
 _AVERAGING_POINTS = 256
 # The share of the span at which each point meets the weather. Steps of the golden ratio are unrelated to the
@@ -45,9 +46,11 @@ class SecularModel:
 
     def flow(self, initial: Any, time_s: float) -> Any:
         """(K, 8: GCRF state, Cd, Cr) -> GCRF states (K, 6), for an array or a `Taylor`."""
-        j2_km2 = _J2_KM2 if self._forces.gravity_degree >= 2 else 0.0
+        j2_km2 = J2_KM2 if self._forces.gravity_degree >= 2 else 0.0
         state, mu = transformed(self._to_gcrf.T, initial[:, :6]), float(self._forces.mu_km3_s2)
-        span_s = float(time_s) if self._forces.weather else 0.0  # only weather makes the span matter
+        # Only weather makes the span matter, and spans within an eighth of each other share its mean.
+        digits, exponent = math.frexp(time_s if self._forces.weather else 0.0)
+        span_s = math.ldexp(int(16 * digits) / 16, exponent)
         if span_s not in self._decays:
             self._decays[span_s] = np.array([self._decay_per_cd(span_s)])
         final = _drift(
@@ -88,7 +91,7 @@ def _drift(
     cos_i = 2 / (1 + h * h + k * k) - 1
 
     # J2 keeps the energy. That gives the mean a at the start, and the osculating one at the end.
-    energy = 1 / a - _bulge(state, j2_km2)  # times -2/μ
+    energy = 1 / a - oblateness_per_km(state, _POLE, j2_km2)  # times -2/μ
     mean_a = 1 / (energy - j2_km2 * (1.5 * cos_i**2 - 0.5) / (a * root) ** 3)
     mean_n = np.sqrt(mu / mean_a**3)
     gain = cd[0] * decay[0] * t
@@ -102,14 +105,7 @@ def _drift(
     angles = [*_turned(rounding * f, rounding * g, perigee), *_turned(h, k, node), longitude]
     sinking = np.exp(2 / 3 * gain)
     near = to_cartesian([n * sinking**1.5, *angles], name, mu)
-    return to_cartesian([np.sqrt(mu * (energy * sinking + _bulge(near, j2_km2)) ** 3), *angles], name, mu)
-
-
-def _bulge(state: Numbers, j2_km2: Number) -> Number:
-    """J2's share of 1/a, that is, its potential times 2/μ."""
-    x, y, z = state[:3]
-    squared = x * x + y * y + z * z
-    return j2_km2 * (3 * z * z - squared) * squared**-2.5
+    return to_cartesian([np.sqrt(mu * (energy * sinking + oblateness_per_km(near, _POLE, j2_km2)) ** 3), *angles], name, mu)
 
 
 def _turned(x: Number, y: Number, angle: Number) -> tuple[Number, Number]:

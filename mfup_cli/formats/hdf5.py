@@ -57,7 +57,9 @@ def allot(group: h5py.Group, name: str, shape: tuple[int, ...], kind: Any, units
 
 def put(group: h5py.Group, name: str, values: ArrayLike, units: str) -> None:
     array = np.asarray(values)
-    allot(group, name, array.shape, array.dtype, units)[...] = array
+    dataset = allot(group, name, array.shape, array.dtype, units)
+    if array.size:  # h5py's indexing takes longer than a small array's writing
+        dataset.id.write(h5py.h5s.ALL, h5py.h5s.ALL, np.ascontiguousarray(array))
 
 
 @contextmanager

@@ -14,9 +14,8 @@ from mfup_cli.numerics.taylor import Taylor
 MAX_KERNELS = 500_000  # about 1.5 GB at order 2
 MAX_BYTES = 4e9
 
-_FORECAST_FROM_TERMS = (
-    2**18
-)  # in a level's polynomials of one output; smaller levels cost less than a forecast
+# A level with fewer terms than this in its polynomials of one output costs less than a forecast.
+_FORECAST_FROM_TERMS = 2**18
 _SURVEYS = 8
 _SURVEY_WIDTHS = (16, 128, 1024)  # kernels to a level; the next is tried only while the answer is in doubt
 _STANDARD_ERRORS = 5  # Student's t of 8 surveys passes this less than once in 1000
@@ -25,9 +24,7 @@ _STANDARD_ERRORS = 5  # Student's t of 8 surveys passes this less than once in 1
 class Verdict(NamedTuple):
     stops: NDArray[np.str_]  # (K,): why a kernel is kept, or "" where it is split
     children: Kernels
-    each_alone: bool = (
-        False  # whether the rule judges a kernel by itself, so that it can be tried on a sample
-    )
+    each_alone: bool = False  # whether the rule judges each kernel by itself, and so works on a sample
 
 
 class Split(NamedTuple):
@@ -76,9 +73,13 @@ def require_rough_room(kernels: Kernels, expand_roughly: Expand, rule: Rule) -> 
         raise _too_many(limit, expansion.basis.order, 1)
 
 
-def _kernel_limit(kernels: Kernels, expansion: Taylor, copies: int) -> int:
+def bytes_held(kernels: Kernels, polynomials: Taylor) -> int:
     """A result holds each kernel's polynomials, and about three matrices of the size of its axes."""
-    kernel_bytes = (expansion.coefficients.nbytes + 3 * kernels.axes.nbytes) / len(kernels)
+    return polynomials.coefficients.nbytes + 3 * kernels.axes.nbytes
+
+
+def _kernel_limit(kernels: Kernels, expansion: Taylor, copies: int) -> int:
+    kernel_bytes = bytes_held(kernels, expansion) / len(kernels)
     return min(MAX_KERNELS, int(MAX_BYTES / (copies * kernel_bytes)))
 
 

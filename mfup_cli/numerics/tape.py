@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, wraps
-from typing import Any
+from functools import cache, lru_cache, wraps
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,7 @@ from mfup_cli.numerics.symbol import Symbol, Tape
 from mfup_cli.numerics.taylor import Taylor
 
 
-@dataclass(frozen=True)
-class _Slot:
+class _Slot(NamedTuple):
     """The shape of an argument that changes from call to call. `width` is None for a single number."""
 
     width: int | None
@@ -53,31 +52,40 @@ def recorded(function: Callable[..., Sequence[Any]]) -> Callable[..., Any]:
     def on_batch(*arguments: Any) -> Any:
         if isinstance(arguments[0], list | tuple):
             return function(*arguments)
-        from mfup_cli.numerics.replay import run  # numba loads slowly, and not every command needs it
-
         count = len(arguments[0])
         given = next((x.basis for x in arguments if isinstance(x, Taylor)), None)
         basis = given or monomials(0, 0)
         slots: list[Hashable] = []
-        columns = []
+        blocks: list[tuple[int, Any]] = []  # each with its number of columns
         for x in arguments:
             if isinstance(x, Taylor):
-                width = x.coefficients.shape[1]
-                slots.append(_Slot(width, len(basis) > 1))
-                columns.append(x.coefficients.reshape(count, width * len(basis)))
+                _, width, size = x.coefficients.shape
+                slots.append(_Slot(width, size > 1))
+                blocks.append((width * size, x.coefficients.reshape(count, width * size)))
+            elif isinstance(x, np.ndarray) and x.ndim == 2:
+                slots.append(_Slot(x.shape[1]))
+                blocks.append((x.shape[1], x))
             elif isinstance(x, np.ndarray | float):
-                is_row = np.ndim(x) == 2
-                slots.append(_Slot(np.shape(x)[1] if is_row else None))
-                block = np.asarray(x) if is_row else np.reshape(x, (-1, 1))
-                columns.append(np.broadcast_to(block, (count, block.shape[1])))
+                slots.append(_Slot(None))
+                blocks.append((1, x if isinstance(x, float) else x.reshape(-1, 1)))
             else:
                 slots.append(x)
+        inputs, column = np.empty((count, sum(columns for columns, _ in blocks))), 0
+        for columns, block in blocks:
+            inputs[:, column : column + columns] = block
+            column += columns
         program = program_for(basis, *slots)
-        inputs = np.ascontiguousarray(np.concatenate(columns, axis=1, dtype=float))
-        result = run(program.instructions, program.literals, program.outputs, program.rows, basis, inputs)
+        result = _replay()(program.instructions, program.literals, program.outputs, program.rows, basis, inputs)
         return Taylor(result, basis) if given else result[..., 0]
 
     return on_batch
+
+
+@cache
+def _replay() -> Callable[..., Floats]:
+    from mfup_cli.numerics.replay import run  # numba loads slowly, and not every command needs it
+
+    return run
 
 
 def _record(function: Callable[..., Sequence[Any]], basis: Monomials, slots: Sequence[Any]) -> _Program:

@@ -10,8 +10,9 @@ import numpy as np
 
 from mfup_cli.astro.elements import ElementSet
 from mfup_cli.dynamics.numerical.expansion import TaylorIntegrator
+from mfup_cli.dynamics.secular import SecularModel
 from mfup_cli.mixture.kernels import Kernels
-from mfup_cli.mixture.splitting import Split, split_until_done
+from mfup_cli.mixture.splitting import Split, require_rough_room, split_until_done
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.propagation.clock import Clock
 from mfup_cli.propagation.inputs.random_inputs import Response
@@ -46,16 +47,17 @@ def by_loads(
             flows = list(_fitted_flows(own, model, variables, trajectories))[::-1]
 
     with clock.stage("splitting"):
+        rule = loads_rule(scenario, own, scenario.elements)
         if isinstance(model, TaylorIntegrator):
+            rough = _flow_from(own, SecularModel(scenario.epoch, scenario.state_gcrf, scenario.forces), variables[-1])
+            require_rough_room(root, partial(polynomials_of, rough, order=order), rule)
             splits, held_bytes = list[Split](), 0
             for split in split_along_the_way(start, model, root, own, clock):
                 held_bytes += require_room(split, len(times) - len(splits), held_bytes)
                 splits.append(split)
         else:
             # Every output time gets the kernels of the last, so that one numerical pass corrects them all.
-            rule = loads_rule(scenario, own, scenario.elements)
-            last = split_until_done(root, partial(polynomials_of, flows[-1], order=order), rule)
-            require_room(last, len(times))
+            last = split_until_done(root, partial(polynomials_of, flows[-1], order=order), rule, len(times))
             splits = [
                 last._replace(polynomials=polynomials_of(flow, last.kernels, order)) for flow in flows[:-1]
             ]

@@ -66,7 +66,9 @@ def by_tolerance(
                 partial(result_of, may_fail=True),
                 samples_of(flow, variables, aims, fitted),
             )
-            index = nonlinearity_index(scenario, *_physical(variables), polynomials_of(whole, order=2))
+            is_whole = len(split.kernels) == 1 and scenario.taylor_order > 1
+            unsplit = split.polynomials[:, :6] if is_whole else polynomials_of(whole, order=2)
+            index = nonlinearity_index(scenario, *_physical(variables), unsplit)
             # Kernels grow in number about as the time does, so the earlier times have half as many on
             # average.
             held_bytes += require_room(split, 1 + t / 2, held_bytes)

@@ -1,7 +1,7 @@
 """The initial distribution: a Gaussian in the state and in any uncertain coefficients."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,7 @@ class InitialGaussian:
     axes: Floats  # (n, d)
 
     @staticmethod
+    @lru_cache(maxsize=8)  # every result of a run asks for it
     def of(scenario: Scenario) -> "InitialGaussian":
         mu, places = scenario.forces.mu_km3_s2, _places(scenario)
         elements = ElementSet("cartesian", mu)
@@ -55,7 +56,7 @@ class InitialGaussian:
     def state_rank(self) -> int:
         return int(np.count_nonzero(self.axes[:6].any(axis=0)))
 
-    @property
+    @cached_property
     def has_joint_density(self) -> bool:
         """Whether a divergence is that of the state together with the coefficients, and not of the state
         alone.
@@ -95,9 +96,14 @@ class InitialGaussian:
 
     def with_coefficients(self, states: Any) -> Any:
         """States (K, n) as the models take them: (K, 8), with both Cd and Cr."""
+        selection, certain = self._embedding
+        return shifted(transformed(selection, states), certain)
+
+    @cached_property
+    def _embedding(self) -> tuple[Floats, Floats]:
         certain = np.r_[np.zeros(6), self.scenario.forces.cd, self.scenario.forces.cr]
         certain[_places(self.scenario)] = 0.0
-        return shifted(transformed(np.eye(8)[:, _places(self.scenario)], states), certain)
+        return np.eye(8)[:, _places(self.scenario)], certain
 
     def kernels_in(self, elements: ElementSet) -> Kernels:
         """The distribution in another element set: split, where one Gaussian there would distort it."""

@@ -87,6 +87,8 @@ def _from_file(
         start_s = _snapped(manoeuvre.ignition - epoch, times_s)
         if _is_met(start_s, abs(manoeuvre.duration_s), times_s[-1]):
             label = f"the file's manoeuvre at {manoeuvre.ignition.iso(3)}"
+            if manoeuvre.fault:
+                raise InputError(manoeuvre.fault)
             with located(label):
                 plan.append(Planned(label, start_s, manoeuvre.duration_s, _as_keys(manoeuvre)))
     if mass_kg is None and any(one.keys.delta_mass_kg for one in plan):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mfup_cli.astro.constants import EARTH_J2
 from mfup_cli.astro.covariance import complete_velocity_rows, mend_covariance, transform_covariance
 from mfup_cli.errors import InputError
 from mfup_cli.formats.orbit_record import OrbitRecord
@@ -79,7 +80,8 @@ def mended_in_gcrf(
         to_gcrf[:6, :6] = start.to_gcrf(frame)
         covariance = transform_covariance(to_gcrf, covariance)
     if complete:
-        covariance = mend_covariance(complete_velocity_rows(covariance, start.state_gcrf, start.mu_km3_s2))[0]
+        completed = complete_velocity_rows(covariance, start.state_gcrf, start.mu_km3_s2, EARTH_J2)
+        covariance = mend_covariance(completed)[0]
     return covariance
 
 

@@ -120,3 +120,27 @@ def test_built_library_is_the_papers_and_a_scenario_takes_it():
     assert np.dot(five["weights"], np.square(five["means"])) + five["sigma"] ** 2 == pytest.approx(1)
     run = "propagate sat.yaml --set loads.library=five.yaml --set loads.n_max=1 --set loads.eps_nu=1e-9"
     assert mfup_json(run)["kernels"] == 5
+
+
+def test_the_ideal_world_says_what_it_leaves_out_where_drag_matters():
+    def words(*settings):
+        command = ["propagate", "real.yaml", "--set", "duration=6h", "--set", "forces.gravity_degree=4"]
+        return " ".join(mfup([*command, *(word for s in settings for word in ("--set", s))]).stdout.split())
+
+    ideal = words("world=ideal")
+    assert "not against reality" in ideal and "the air's error, which could be 4" in ideal
+    assert "`world: real`" in ideal
+    assert "Left out" not in words("world=ideal", "forces.drag=none")
+    assert "Left out" not in (real := words()) and "space weather observed" in real
+
+
+def test_json_is_cartesian_too_whatever_the_element_set():
+    cartesian, elements = (
+        mfup_json(f"propagate sat.yaml --set element_set={name}") for name in ("cartesian", "alternate-mean")
+    )
+    assert (cartesian["world"], cartesian["mean_gcrf"]) == ("ideal", cartesian["mean"])
+    assert elements["mean_gcrf"] == pytest.approx(cartesian["mean"], abs=0.01)
+    assert elements["sigma_rtn_m"] == pytest.approx(cartesian["sigma_rtn_m"], rel=0.01)
+    assert sum(s**2 for s in elements["sigma_rtn_m"]) == pytest.approx(
+        1e6 * sum(elements["covariance_gcrf"][i][i] for i in range(3))
+    )

@@ -24,6 +24,7 @@ from mfup_cli import InputError, load
 
 ROOT = Path(__file__).parents[2]
 MIXTURE, SAMPLES = (ROOT / f"tests/data/format1-{kind}.h5" for kind in ("mixture", "samples"))
+NOISY_MIXTURE, NOISY_SAMPLES = (ROOT / f"tests/data/format2-{kind}.h5" for kind in ("mixture", "samples"))
 LONG_RUN = "montecarlo sat.yaml -n 100000 --workers 1"
 
 
@@ -52,6 +53,19 @@ def test_samples_of_format_1_open_whole():
     samples.save("again.h5")
     assert_same_arrays("again.h5", SAMPLES)
     assert mfup_json(["compare", MIXTURE, SAMPLES])[0]["position_rmse_m"] < 100
+
+
+def test_files_of_format_2_open_whole():
+    result, samples = load(NOISY_MIXTURE), load(NOISY_SAMPLES)
+    assert (result.scenario.world, [step.time_s for step in result.history]) == ("real", [10800])
+    assert (result.folding.from_start.shape, samples.folded.shape) == ((6, 8), (20, 6))
+    for stored, path in ((result, NOISY_MIXTURE), (samples, NOISY_SAMPLES)):
+        stored.save("again.h5")
+        assert_same_arrays("again.h5", path)
+        with h5py.File("again.h5") as file:
+            assert file.attrs["format_version"] == 2
+    (comparison,) = mfup_json(["compare", NOISY_MIXTURE, NOISY_SAMPLES])
+    assert comparison["position_rmse_m"] < 0.1 * result.summary()["sigma_rtn_m"][1]
 
 
 def test_files_have_the_promised_attributes_and_units():

@@ -48,7 +48,9 @@ class Corrected:
     polynomials: tuple[Polynomial, ...] = ()  # their sum is the correction
 
     def elements(self, points: Any) -> Any:
-        guess, along_frame, directions = self.inputs(points)
+        return self.corrected(*self.inputs(points))
+
+    def corrected(self, guess: Any, along_frame: Any, directions: Any) -> Any:
         return sum((polynomial(along_frame, directions) for polynomial in self.polynomials), guess)
 
     def inputs(self, points: Any) -> tuple[Any, Any, Any]:
@@ -75,6 +77,8 @@ class Corrected:
             rates_rad = np.maximum(local.jacobian[:, 5, 0], length_rad / 4)
             steps = np.nan_to_num(wrapped(longitudes_rad - local.constant[:, 5]) / rates_rad)
             points = points + np.clip(steps, -_LONGEST_SLIDE, _LONGEST_SLIDE)[:, None] * direction
+            if np.mean(steps**2) * length_rad < _SHORTEST_SLID_RAD:  # what is left is of second order
+                break
         return points
 
 
@@ -118,10 +122,9 @@ def fit(
     metric = _metric(model, variables, goals)
 
     def table(model: Corrected, points: Floats, outputs: slice) -> Table:
-        residuals = _residuals(elements, model.elements(points), points @ slopes[5])
-        return Table(
-            points @ model.frame, residuals[:, outputs], weights, model.inputs(points)[2], variables.is_folded
-        )
+        guess, along_frame, directions = model.inputs(points)
+        residuals = _residuals(elements, model.corrected(guess, along_frame, directions), points @ slopes[5])
+        return Table(along_frame, residuals[:, outputs], weights, directions, variables.is_folded)
 
     if np.linalg.norm(slopes[5]) > _WIDE_RAD:
         longitudes = table(model, points, slice(5, 6))

@@ -25,6 +25,9 @@ _ATTEMPTS = 7
 # Shares of the goals. The rest is for the estimates' noise.
 _DIVERGENCE_SHARE, _POSITION_SHARE, _POSITION_SHARE_WITH_FIT = 0.88, 0.6, 0.8
 _CAUTION = 0.3
+# The smaller a divergence, the more samples it takes to measure. These give it to about a tenth, and to a third at
+# the earlier times of `every`, whose kernels are sized to spend only a third of their aim.
+_SAMPLES_TIMES_NATS, _FEWER_AT_EARLIER_TIMES = 35, 16
 _KERNELS_AFTER_A_POOR_FIT = 2000  # more would only follow the fit's errors more closely
 
 
@@ -135,7 +138,9 @@ class _Effort:
 
 def samples_of(flow: Flow, variables: Variables, aims: Aims, fitted: Fitted | None) -> Flown:
     """Samples of the flow itself, which cost no trajectories."""
-    count = int(np.clip(35 / aims.divergence, 2048, 200_000))  # the smaller a divergence, the more it takes
+    count = int(np.clip(_SAMPLES_TIMES_NATS / aims.divergence, 2048, 200_000))
+    if variables.time_s != variables.start.scenario.duration_s:
+        count = max(count // _FEWER_AT_EARLIER_TIMES, 256)
     stretch = fitted.fit.model.frame[:, :1].ravel() if fitted else variables.stretch
     points, weights = draw_probes(count, stretch, np.random.default_rng(2))
     initial = variables.start.states(points @ variables.to_start.T)

@@ -4,14 +4,12 @@ import numpy as np
 
 from mfup_cli.astro.elements import orbit_shape
 from mfup_cli.errors import ComputationError
-from mfup_cli.mixture.splitting import Split
+from mfup_cli.mixture.splitting import MAX_BYTES, Split, bytes_held
 from mfup_cli.propagation.stages.goals import Goals
 from mfup_cli.propagation.stages.survival import NEGLIGIBLE_SHARE
 from mfup_cli.results.result import Result
 from mfup_cli.scenario.method import MAX_EQUINOCTIAL_INCLINATION_DEG
 from mfup_cli.scenario.model import Loads
-
-MAX_RESULT_BYTES = 4e9
 
 # An estimate any closer to its goal could lie on either side of it.
 _SURE_DIVERGENCE, _SURE_POSITION = 0.9, 0.85
@@ -19,11 +17,11 @@ _SURE_DIVERGENCE, _SURE_POSITION = 0.9, 0.85
 
 def require_room(split: Split, times: float, held_bytes: int = 0) -> int:
     """Refuse to keep a split as large as this one at so many times, beside `held_bytes`. Returns its size."""
-    size = split.polynomials.coefficients.nbytes + 3 * split.kernels.axes.nbytes
-    if held_bytes + size * times > MAX_RESULT_BYTES:
+    size = bytes_held(split.kernels, split.polynomials)
+    if held_bytes + size * times > MAX_BYTES:
         raise ComputationError(
             f"{len(split.kernels):,} kernels at each output time pass the limit of "
-            f"{MAX_RESULT_BYTES / 1e9:g} GB: lengthen `every`, or set `element_set: alternate-mean`"
+            f"{MAX_BYTES / 1e9:g} GB: lengthen `every`, or set `element_set: alternate-mean`"
         )
     return size
 
