@@ -15,7 +15,6 @@ from mfup_cli.astro.time import Epoch
 from mfup_cli.dynamics.energy_elements import J2_KM2, oblateness_per_km
 from mfup_cli.dynamics.force_model import ForceModel
 from mfup_cli.dynamics.forces.atmosphere import CEILING_KM, density_kg_m3, density_table, drag, height_km
-from mfup_cli.dynamics.forces.gravity import FIELD_RADIUS_KM
 from mfup_cli.dynamics.gauss import element_rates
 from mfup_cli.dynamics.nrlmsise.table import air_table, nrlmsise_kg_m3
 from mfup_cli.numerics.arrays import Floats
@@ -105,7 +104,9 @@ def _drift(
     angles = [*_turned(rounding * f, rounding * g, perigee), *_turned(h, k, node), longitude]
     sinking = np.exp(2 / 3 * gain)
     near = to_cartesian([n * sinking**1.5, *angles], name, mu)
-    return to_cartesian([np.sqrt(mu * (energy * sinking + oblateness_per_km(near, _POLE, j2_km2)) ** 3), *angles], name, mu)
+    return to_cartesian(
+        [np.sqrt(mu * (energy * sinking + oblateness_per_km(near, _POLE, j2_km2)) ** 3), *angles], name, mu
+    )
 
 
 def _turned(x: Number, y: Number, angle: Number) -> tuple[Number, Number]:

@@ -75,7 +75,9 @@ def recorded(function: Callable[..., Sequence[Any]]) -> Callable[..., Any]:
             inputs[:, column : column + columns] = block
             column += columns
         program = program_for(basis, *slots)
-        result = _replay()(program.instructions, program.literals, program.outputs, program.rows, basis, inputs)
+        result = _replay()(
+            program.instructions, program.literals, program.outputs, program.rows, basis, inputs
+        )
         return Taylor(result, basis) if given else result[..., 0]
 
     return on_batch

@@ -49,7 +49,9 @@ def by_loads(
     with clock.stage("splitting"):
         rule = loads_rule(scenario, own, scenario.elements)
         if isinstance(model, TaylorIntegrator):
-            rough = _flow_from(own, SecularModel(scenario.epoch, scenario.state_gcrf, scenario.forces), variables[-1])
+            rough = _flow_from(
+                own, SecularModel(scenario.epoch, scenario.state_gcrf, scenario.forces), variables[-1]
+            )
             require_rough_room(root, partial(polynomials_of, rough, order=order), rule)
             splits, held_bytes = list[Split](), 0
             for split in split_along_the_way(start, model, root, own, clock):

@@ -20,7 +20,10 @@ from mfup_cli.scenario.model import Scenario
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """At T rising times, with N probes. Spreads are start offsets, as `inputs/sensitivity.py` defines them."""
+    """At T rising times, with N probes.
+
+    Spreads are start offsets, as `inputs/sensitivity.py` defines them.
+    """
 
     elements: ElementSet
     states_gcrf: Floats  # (T, 6): the nominal trajectory

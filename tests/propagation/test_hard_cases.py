@@ -51,7 +51,9 @@ def test_a_partly_reentering_cloud_gives_its_survivors_from_few_trajectories():
 def test_too_many_kernels_at_too_many_times_are_refused_after_the_first():
     stages = []
     with pytest.raises(mfup.ComputationError, match="lengthen `every`"):
-        mfup.propagate(scenario("every-refused", every="60 s"), progress=lambda stage, *_: stages.append(stage))
+        mfup.propagate(
+            scenario("every-refused", every="60 s"), progress=lambda stage, *_: stages.append(stage)
+        )
     assert "correction" not in stages
 
 

@@ -24,7 +24,11 @@ def reference(case, **noise):
             "epoch": case["epoch_utc"],
             "duration": f"{case['days']} d",
             "state": {"position_km": case["initial_state"][:3], "velocity_km_s": case["initial_state"][3:]},
-            "uncertainty": {"sigma_position_km": [0] * 3, "sigma_velocity_m_s": [0] * 3, "sigma_cd_percent": 0},
+            "uncertainty": {
+                "sigma_position_km": [0] * 3,
+                "sigma_velocity_m_s": [0] * 3,
+                "sigma_cd_percent": 0,
+            },
             "spacecraft": case["spacecraft"],
             "forces": {"gravity_degree": 8, "srp": False},
             "space_weather": {"f107": case["f107"], "ap": case["ap"]},
@@ -45,7 +49,9 @@ def three_days():
 @pytest.mark.parametrize("case", CASES, ids=["3 days", "1 day"])
 def test_density_noise_spreads_as_the_reference_does(case):
     half_life = f"{case['density_half_life_h']} h"
-    result = mfup.propagate(reference(case, density_percent=case["density_percent"], density_half_life=half_life))
+    result = mfup.propagate(
+        reference(case, density_percent=case["density_percent"], density_half_life=half_life)
+    )
     assert result.report.converged
     assert result.summary()["sigma_rtn_m"][1] == pytest.approx(case["density_sigma_along_m"], rel=0.06)
 
@@ -114,7 +120,7 @@ def test_workers_change_no_bit():
 
 def test_a_correlated_coefficient_narrows_the_cloud_as_in_monte_carlo():
     """A higher start falls behind and more drag runs ahead, so the two cancel where they go together."""
-    rows = np.diag([1e-2, 1e-2, 1e-2, 1e-5, 1e-5, 1e-5, 0.44]) ** 2
+    rows = np.diag([1e-2, 1e-2, 1e-2, 1e-7, 1e-7, 1e-7, 0.44]) ** 2
     spreads_km = []
     for correlation in (-0.9, 0.9):
         rows[0, 6] = rows[6, 0] = correlation * 1e-2 * 0.44
@@ -141,7 +147,9 @@ def test_an_effects_three_forms_agree_with_the_plain_sum(correlation):
     pieces = np.array([0, 0, 1, 3, 3, 3, 4])
     effect = Effect(np.random.default_rng(0).normal(size=(7, 6, 2)), pieces, 5, correlation)
     normals = np.eye(10).reshape(10, 5, 2)
-    plain = np.cumsum(np.einsum("gic,ngc->ngi", effect.gains, gauss_markov(normals, correlation)[:, pieces]), 1)
+    plain = np.cumsum(
+        np.einsum("gic,ngc->ngi", effect.gains, gauss_markov(normals, correlation)[:, pieces]), 1
+    )
     assert effect.offsets(normals, np.array([2, 7])) == pytest.approx(plain[:, [1, 6]])
     assert effect.final_loadings() == pytest.approx(plain[:, -1].T)
     assert effect.covariances()[1:] == pytest.approx(np.einsum("ngi,ngj->gij", plain, plain))

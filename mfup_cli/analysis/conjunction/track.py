@@ -65,7 +65,8 @@ class Track:
 
     def envelope(self, origin_s: float) -> Cloud | None:
         """One Gaussian, widened to hold the cloud's bent tails; None if part of the cloud has re-entered."""
-        # The knots on both sides lie in the same segment. The one that is flown later has gathered more noise.
+        # The knots on both sides lie in the same segment. The one that is flown later has gathered more
+        # noise.
         after = np.clip(np.searchsorted(self._times_s, origin_s), 1, len(self._times_s) - 1)
         row = [after - 1, after][self.flown][-1]
         if not np.isfinite(self._covariances[row]).all():

@@ -25,8 +25,8 @@ _ATTEMPTS = 7
 # Shares of the goals. The rest is for the estimates' noise.
 _DIVERGENCE_SHARE, _POSITION_SHARE, _POSITION_SHARE_WITH_FIT = 0.88, 0.6, 0.8
 _CAUTION = 0.3
-# The smaller a divergence, the more samples it takes to measure. These give it to about a tenth, and to a third at
-# the earlier times of `every`, whose kernels are sized to spend only a third of their aim.
+# The smaller a divergence, the more samples it takes to measure. These give it to about a tenth, and to a
+# third at the earlier times of `every`, whose kernels are sized to spend only a third of their aim.
 _SAMPLES_TIMES_NATS, _FEWER_AT_EARLIER_TIMES = 35, 16
 _KERNELS_AFTER_A_POOR_FIT = 2000  # more would only follow the fit's errors more closely
 
