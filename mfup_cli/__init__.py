@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from mfup_cli.analysis.reference import compare
     from mfup_cli.mixture.loads import loads_gmm
     from mfup_cli.plots.plot import plot
+    from mfup_cli.propagation.ephemeris.predict import ephemeris
     from mfup_cli.propagation.montecarlo import monte_carlo
     from mfup_cli.propagation.propagate import propagate
     from mfup_cli.propagation.start import load_scenario
@@ -22,6 +23,7 @@ __all__ = [
     "__version__",
     "compare",
     "conjunction",
+    "ephemeris",
     "load",
     "load_scenario",
     "loads_gmm",
@@ -34,6 +36,7 @@ __all__ = [
 _HOMES = {
     "compare": "analysis.reference",
     "conjunction": "analysis.conjunction.sources",
+    "ephemeris": "propagation.ephemeris.predict",
     "load": "results.storage",
     "load_scenario": "propagation.start",
     "loads_gmm": "mixture.loads",

@@ -25,6 +25,7 @@ _COMMANDS = {
     "show": "Print the summary of a result file.",
     "plot": "Draw a result.",
     "export": "Write a result as an OPM, an OEM or CSV.",
+    "ephemeris": "Write a predicted ephemeris with covariances, as an OEM, an OCM or CSV.",
     "batch": "Propagate many scenarios, a sweep or a catalogue.",
     "conjunction": "Find the probability of a collision.",
     "space-weather": "Show or update the table of solar and geomagnetic indices.",

@@ -1,4 +1,4 @@
-"""A scenario's course: its nominal trajectory, the linear spread about it, and what linearity leaves out.
+"""A scenario's course: its nominal trajectory, the spread about it, and what a linear spread leaves out.
 
 A few random trajectories, the probes, measure what is left out. They carry every source of error, so nothing
 here needs to know which sources there are.
@@ -11,31 +11,30 @@ import numpy as np
 from scipy.special import ndtri
 
 from mfup_cli.astro.elements import ElementSet
-from mfup_cli.numerics.arrays import Floats
+from mfup_cli.numerics.arrays import Bools, Floats
 from mfup_cli.numerics.functions import wrapped
 from mfup_cli.propagation.inputs.random_inputs import RandomInputs, Response
 from mfup_cli.propagation.numerical import numerical_model
 from mfup_cli.scenario.model import Scenario
 
+_PROBE_PAIRS = 8  # they cost as much as the sensitivity does
+
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """At T rising times, with N probes.
-
-    Spreads are start offsets, as `inputs/sensitivity.py` defines them.
-    """
+    """At T rising times. Spreads are of the start offset, which `inputs/sensitivity.py` defines."""
 
     elements: ElementSet
     states_gcrf: Floats  # (T, 6): the nominal trajectory
     transitions: Floats  # (T, 6, 6): the elements by the start offset
     to_cartesian: Floats  # (T, 6, 6): the GCRF state by the start offset
-    covariances: Floats  # (T, 6, 6), to first order
-    offsets: Floats  # (N, T, 6): the probes, to first order
-    residuals: Floats  # (N, T, 6): the probes as flown, less `offsets`; NaN after a re-entry or an escape
+    covariances: Floats  # (T, 6, 6): about the nominal trajectory, with what the probes add
+    nonlinear_covariances: Floats  # (T, 6, 6): the mean square of the probes' departures from linearity
+    lost: Bools  # (T,): whether a probe has re-entered or escaped; the others then give the covariances
     drag_shift_m: float  # how far drag has moved the spacecraft by the end of the flight
 
 
-def course_of(scenario: Scenario, times_s: Floats, probe_pairs: int, workers: int | None) -> Course:
+def course_of(scenario: Scenario, times_s: Floats, workers: int | None) -> Course:
     """Fly to times (T,) of the scenario's span that never fall, whichever way the scenario runs.
 
     Raises ComputationError if the nominal trajectory re-enters or escapes.
@@ -44,28 +43,44 @@ def course_of(scenario: Scenario, times_s: Floats, probe_pairs: int, workers: in
     flown_s = np.copysign(distances_s, scenario.duration_s).tolist()
     response = RandomInputs.of(replace(scenario, output_times_s=(flown_s[-1],))).response(flown_s)
     sensitivity, rows = response.sensitivity, response.rows[places]
-    z = _probes(response, probe_pairs)
-    offsets = response.offsets(z)
+    transitions = sensitivity.transitions[response.rows]
+
+    z = _probes(response)
+    offsets = response.offsets(z).transpose(1, 2, 0)
     residuals = _residuals(response, flown_s, z, offsets, workers) if z.size else offsets
+    lost = ~np.isfinite(residuals).all(axis=1, keepdims=True)
+    residuals = np.where(lost, 0.0, residuals)
+    nonlinear = residuals @ residuals.transpose(0, 2, 1) / len(z)
+
+    # The part of the residuals that goes with the lead along the orbit changes the slope by that lead, as in
+    # a regression. The rest adds its variance. So the sum is still positive semi-definite.
+    to_longitude = transitions[:, 5:]
+    shared = response.covariances @ to_longitude.transpose(0, 2, 1)
+    sigmas_rad = np.sqrt(np.maximum(to_longitude @ shared, 1e-60))
+    leads = to_longitude @ offsets / sigmas_rad
+    squares = np.maximum(np.mean(leads**2, axis=2, keepdims=True), 1e-60)
+    change = np.mean(residuals * leads, axis=2, keepdims=True) / squares
+    crossed = (shared / sigmas_rad + (1 - squares) * change / 2) @ change.transpose(0, 2, 1)
+    covariances = response.covariances + nonlinear + crossed + crossed.transpose(0, 2, 1)
     return Course(
         sensitivity.elements,
         sensitivity.states_gcrf[rows],
-        sensitivity.transitions[rows],
+        transitions[places],
         sensitivity.to_cartesian[rows],
-        response.covariances[places],
-        offsets[:, places],
-        residuals[:, places],
+        covariances[places],
+        nonlinear[places],
+        lost.any(axis=(1, 2))[places],
         response.drag_shift_m,
     )
 
 
-def _probes(response: Response, pairs: int) -> Floats:
-    """Random inputs (2 · pairs, size) in opposite pairs, and in even quantiles of the final longitude."""
-    z = np.random.default_rng(0).standard_normal((pairs, response.inputs.size))
+def _probes(response: Response) -> Floats:
+    """Random inputs (N, size) in opposite pairs, and in even quantiles of the final longitude."""
+    z = np.random.default_rng(0).standard_normal((_PROBE_PAIRS, response.inputs.size))
     stretch = response.sensitivity.transitions[response.rows[-1], 5] @ response.final_loadings
     if stretch.any():
         stretch /= np.linalg.norm(stretch)
-        quantiles = ndtri(0.5 + (np.arange(pairs) + 0.5) / (2 * pairs))
+        quantiles = ndtri(0.5 + (np.arange(_PROBE_PAIRS) + 0.5) / (2 * _PROBE_PAIRS))
         z += np.outer(quantiles / np.sqrt(np.mean(quantiles**2)) - z @ stretch, stretch)
     return np.vstack([z, -z])
 
@@ -73,12 +88,13 @@ def _probes(response: Response, pairs: int) -> Floats:
 def _residuals(
     response: Response, times_s: Sequence[float], z: Floats, offsets: Floats, workers: int | None
 ) -> Floats:
+    """The start offsets (T, 6, N) of the probes as flown, less the linear `offsets` (T, 6, N)."""
     inputs, elements = response.inputs, response.sensitivity.elements
     starts = inputs.start.with_coefficients(inputs.starts(z))
     flights = numerical_model(inputs.scenario, times_s).fly(starts, workers, None, inputs.disturbances(z))
     transitions = response.sensitivity.transitions[response.rows]
-    misses = elements.from_cartesian(flights.states_gcrf.reshape(-1, 6)).reshape(offsets.shape)
+    misses = elements.from_cartesian(flights.states_gcrf.reshape(-1, 6)).reshape(len(z), -1, 6)
     misses -= elements.from_cartesian(response.states_gcrf)
-    misses = misses.transpose(1, 2, 0) - transitions @ offsets.transpose(1, 2, 0)
+    misses = misses.transpose(1, 2, 0) - transitions @ offsets
     misses[:, 5] = wrapped(misses[:, 5])
-    return (np.linalg.inv(transitions) @ misses).transpose(2, 0, 1)
+    return np.linalg.inv(transitions) @ misses

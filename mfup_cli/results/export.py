@@ -1,6 +1,7 @@
 """Results in the formats that other tools read."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 
 from mfup_cli.astro.elements import ElementSet
 from mfup_cli.errors import InputError
-from mfup_cli.formats.ccsds.writers import write_oem, write_opm
+from mfup_cli.formats.ccsds.writers import write_opm
 from mfup_cli.formats.csv_table import write_csv
+from mfup_cli.formats.delivery.oem import write_oem
+from mfup_cli.formats.delivery.table import Table
 from mfup_cli.results.distribution import Distribution
 from mfup_cli.results.export_spacecraft import burns_beyond, spacecraft_at
 from mfup_cli.results.one_gaussian import misfit_of
@@ -52,12 +55,14 @@ def export_oem(result: Distribution, path: str | Path) -> list[str]:
     """The start, and the mean and covariance at each stored time. Returns warnings, as `export_opm` does."""
     scenario, steps = result.scenario, [*result.history, result]
     moments = [(scenario.state_gcrf, scenario.covariance_gcrf), *(step.cartesian_moments() for step in steps)]
-    means, covariances = (np.array(part) for part in zip(*moments, strict=True))
-    epochs, warnings = [scenario.epoch, *(step.epoch for step in steps)], _warnings(result, steps)
+    times_s, rows = np.unique([0.0, *(step.time_s for step in steps)], return_index=True)
+    means, covariances = (np.array(part)[rows] for part in zip(*moments, strict=True))
+    warnings = _warnings(result, steps)
     if scenario.burns:
         warnings.append("burns lie between these states, so do not interpolate them; see 'mfup ephemeris'")
     comments = [*_origin(result), *(f"WARNING: {line}" for line in warnings)]
-    write_oem(path, epochs, means, covariances, comments=comments, **_names(scenario))
+    table = Table(path, scenario.epoch, times_s, means, covariances.__getitem__, [slice(0, len(rows))])
+    write_oem(replace(table, comments=comments, may_be_interpolated=False, **_names(scenario)))
     return warnings
 
 

@@ -1,4 +1,6 @@
-"""What an exported OPM must say of the spacecraft, so that a run can go on from the end of a span."""
+"""What an OPM or OCM must say of the spacecraft and its burns, so that a run can go on from it."""
+
+import math
 
 from mfup_cli.dynamics.burns import Burn
 from mfup_cli.formats.orbit_record import Manoeuvre
@@ -22,19 +24,19 @@ def spacecraft_at(scenario: Scenario, time_s: float) -> dict[str, float]:
 
 def burns_beyond(scenario: Scenario, time_s: float) -> list[Manoeuvre]:
     """The burns, or their parts, that lie beyond `time_s` in the direction of flight."""
-    manoeuvres, mass_kg = [], scenario.mass_kg or 0.0
-    for burn in scenario.burns:
-        start_s, end_s = burn.start_s, burn.end_s
-        if scenario.duration_s >= 0:
-            start_s, share = max(start_s, time_s), 1 - _share_before(burn, time_s)
-        else:
-            end_s, share = min(end_s, time_s), _share_before(burn, time_s)
-        if share:
-            x, y, z = (share * part for part in burn.delta_v_km_s)
-            delta_mass_kg = mass_kg * _mass_ratio(scenario, start_s) * (burn.mass_ratio**share - 1)
-            ignition = scenario.epoch + start_s
-            manoeuvres.append(Manoeuvre(ignition, end_s - start_s, (x, y, z), burn.frame, delta_mass_kg))
-    return manoeuvres
+    span_s = (time_s, math.inf) if scenario.duration_s >= 0 else (-math.inf, time_s)
+    return [part for burn in scenario.burns if (part := burn_between(scenario, burn, *span_s))]
+
+
+def burn_between(scenario: Scenario, burn: Burn, first_s: float, last_s: float) -> Manoeuvre | None:
+    """The part of a burn that lies between two rising times, if any does."""
+    if not (share := _share_before(burn, last_s) - _share_before(burn, first_s)):
+        return None
+    start_s, end_s = max(burn.start_s, first_s), min(burn.end_s, last_s)
+    x, y, z = (share * part for part in burn.delta_v_km_s)
+    used = burn.mass_ratio**share - 1
+    delta_mass_kg = (scenario.mass_kg or 0.0) * _mass_ratio(scenario, start_s) * used if used else 0.0
+    return Manoeuvre(scenario.epoch + start_s, end_s - start_s, (x, y, z), burn.frame, delta_mass_kg)
 
 
 def _mass_ratio(scenario: Scenario, time_s: float) -> float:

@@ -8,8 +8,10 @@ import pytest
 
 from mfup_cli.astro.time import Epoch
 from mfup_cli.errors import ComputationError
-from mfup_cli.formats.ccsds.writers import write_oem, write_opm
+from mfup_cli.formats.ccsds.writers import write_opm
 from mfup_cli.formats.csv_table import write_csv
+from mfup_cli.formats.delivery.oem import write_oem
+from mfup_cli.formats.delivery.table import Table
 from mfup_cli.formats.orbits import read_orbits
 
 RNG = np.random.default_rng(0)
@@ -27,6 +29,11 @@ def matrix(block):
 def rounded(values):
     """To the 16 significant digits of CCSDS 502.0-B-3, 7.5.7."""
     return np.vectorize(lambda value: float(f"{value:.15e}"))(values)
+
+
+def table(path, times_s, **fields):
+    rows = slice(0, len(times_s))
+    return Table(path, EPOCH, np.array(times_s), STATES[rows], COVARIANCES.__getitem__, [rows], **fields)
 
 
 def test_opm_reads_back_to_16_digits(tmp_path):
@@ -59,22 +66,22 @@ def test_opm_reads_back_to_16_digits(tmp_path):
     assert {field: getattr(ours, field) for field in spacecraft} == spacecraft
 
 
-def test_oem_of_a_backward_span_ascends(tmp_path):
+def test_oem_reads_back_to_16_digits_across_a_leap_second(tmp_path):
     path = tmp_path / "out.oem"
-    write_oem(path, [EPOCH + 60, EPOCH, EPOCH - 60], STATES, COVARIANCES, comments=["A mixture's mean."])
+    write_oem(table(path, [-60.0, 0.0, 60.0], comments=["A mixture's mean."]))
     (segment,) = ccsds_ndm.from_file(str(path)).segments
     times = [
         f"{time}.123456789" for time in ("2016-12-31T23:59:00", "2016-12-31T23:59:60", "2017-01-01T00:00:59")
     ]
     assert segment.data.state_vector_epochs == segment.data.covariance_matrix_epochs == times
     assert (segment.metadata.start_time, segment.metadata.stop_time) == (times[0], times[-1])
-    assert np.array_equal(segment.data.state_vector_numpy, rounded(STATES[::-1]))
-    assert [matrix(block) for block in segment.data.covariance_matrix] == rounded(COVARIANCES[::-1]).tolist()
+    assert np.array_equal(segment.data.state_vector_numpy, rounded(STATES))
+    assert [matrix(block) for block in segment.data.covariance_matrix] == rounded(COVARIANCES).tolist()
 
 
 def test_user_text_cannot_break_the_lines(tmp_path):
     path, text = tmp_path / "out", "Fossà [km]\nX = 1\u2028META_STOP\x1b " + "x" * 400
-    write_oem(path, [EPOCH], STATES[:1], object_name=text, object_id=" ", comments=[text, ""])
+    write_oem(table(path, [0.0], object_name=text, object_id=" ", originator=text, comments=[text, ""]))
     assert ccsds_ndm.from_file(str(path)).segments[0].metadata.object_id == "UNKNOWN"
     write_opm(path, EPOCH, STATES[0], object_name=text, comments=[text])
     assert all(line.isprintable() and len(line) <= 254 for line in path.read_text("ascii").split("\n"))

@@ -1,4 +1,4 @@
-"""A scenario's nominal trajectory on the numerical model, and a bound on its spread, at any time of a span."""
+"""A scenario's nominal trajectory on the numerical model, and a bound on its spread, at any time."""
 
 from collections.abc import Callable
 
@@ -12,9 +12,8 @@ from mfup_cli.propagation.course import course_of
 from mfup_cli.propagation.segments import segment_spans_s, spline_by_segment
 from mfup_cli.scenario.model import Scenario
 
-_PROBE_PAIRS = 8
 # At z sigmas the bend is z² times that at one, so z times it, as a sigma, holds it out to z = 8.
-# Once in a hundred times, eight random pairs show a bend 3 times too small.
+# Once in a hundred times, the course's probes show a bend 3 times too small.
 _BEND_REACH = 8 * 3
 _LEAST_KNOTS = 4  # in a segment, so that its spline is cubic
 
@@ -33,7 +32,7 @@ class Track:
         ]
         self.burn_times_s = np.array([knots_s[0] for knots_s in segments_s[1:]]) - self.start_s
         try:
-            course = course_of(scenario, np.concatenate(segments_s), _PROBE_PAIRS, workers)
+            course = course_of(scenario, np.concatenate(segments_s), workers)
         except ComputationError as error:
             raise ComputationError(f"{scenario.name}: {error}") from None
         self.elements = course.elements
@@ -43,8 +42,8 @@ class Track:
         elements[:, 5] = np.unwrap(elements[:, 5])
         self._own_elements_at = spline_by_segment(segments_s, elements)
 
-        bends = _BEND_REACH / np.sqrt(2 * _PROBE_PAIRS) * course.residuals.transpose(1, 2, 0)
-        widened = course.covariances + bends @ bends.transpose(0, 2, 1)
+        widened = course.covariances + _BEND_REACH**2 * course.nonlinear_covariances
+        widened[course.lost] = np.nan
         to_position = course.to_cartesian[:, :3]
         variances = np.einsum("tij,tij->t", to_position @ widened, to_position)
         self._times_s = np.concatenate(segments_s) - self.start_s
@@ -65,8 +64,7 @@ class Track:
 
     def envelope(self, origin_s: float) -> Cloud | None:
         """One Gaussian, widened to hold the cloud's bent tails; None if part of the cloud has re-entered."""
-        # The knots on both sides lie in the same segment. The one that is flown later has gathered more
-        # noise.
+        # Both neighbouring knots lie in one segment. The one that is flown later has gathered more noise.
         after = np.clip(np.searchsorted(self._times_s, origin_s), 1, len(self._times_s) - 1)
         row = [after - 1, after][self.flown][-1]
         if not np.isfinite(self._covariances[row]).all():

@@ -1,0 +1,1 @@
+"""Ephemerides that mfup writes: OEM, OCM and CSV."""

@@ -1,0 +1,98 @@
+"""`mfup.ephemeris`: from a scenario to the states and covariances that an operator delivers."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from mfup_cli.errors import InputError
+from mfup_cli.formats.phrases import figure
+from mfup_cli.numerics.arrays import Floats
+from mfup_cli.numerics.parallel import worker_count
+from mfup_cli.propagation.clock import Clock, Progress
+from mfup_cli.propagation.course import course_of
+from mfup_cli.propagation.ephemeris import checks
+from mfup_cli.propagation.ephemeris.centre import centred
+from mfup_cli.propagation.ephemeris.grid import knots_s, listed_times_s
+from mfup_cli.propagation.ephemeris.spread import Spread
+from mfup_cli.propagation.numerical import numerical_model
+from mfup_cli.results.prediction import Prediction
+from mfup_cli.scenario.model import Scenario
+from mfup_cli.scenario.span import SAME_TIME_S
+
+
+def ephemeris(
+    scenario: Scenario, step_s: float = 60.0, *, workers: int | None = None, progress: Progress | None = None
+) -> Prediction:
+    """Predict one trajectory over a scenario's span, with a covariance at every point.
+
+    The trajectory is the centre of the distribution in elements. The covariance is about that centre, and
+    holds the errors of the start, of the coefficients and of the burns, and the noise.
+
+    Args:
+        scenario: What `load_scenario` or `fit` returned. Its `every` is not used.
+        step_s: The seconds between states, counted from the epoch. The end and each burn get states too.
+        workers: How many threads to use; by default one for each core. The result does not depend on it.
+        progress: Called now and then with a stage's name, the work done in it, and all of that work or None.
+
+    Returns:
+        The ephemeris. Its `save` writes an OEM, an OCM or a CSV. Read its `warnings` before you deliver it.
+
+    Raises:
+        InputError: The step is out of range, or there would be over 1,000,000 states or 3,000 revolutions.
+        ComputationError: The trajectory re-enters or escapes.
+
+    Example:
+        >>> mfup.ephemeris(mfup.load_scenario("real.yaml"), step_s=60).save("sat.oem", frame="eme2000")
+    """
+    if not isinstance(scenario, Scenario):
+        raise InputError("ephemeris takes a scenario; pass what load_scenario or fit returns")
+    workers, clock = worker_count(workers), Clock(progress)
+    segments_s, centre = listed_times_s(scenario, step_s), centred(scenario)
+    with clock.stage("covariance"):
+        knots = knots_s(scenario, segments_s, step_s)
+        course = course_of(centre, np.concatenate(knots), workers)
+        spread = Spread(course, knots)
+    with clock.stage("states"):
+        betweens_s = [checks.midpoints_s(times_s) for times_s in segments_s]
+        flown = _flown(centre, segments_s + betweens_s)
+        listed, truths = flown[: len(segments_s)], flown[len(segments_s) :]
+        error_m = max(map(checks.interpolation_error_m, segments_s, listed, betweens_s, truths))
+
+    bent_s = checks.first_time_s(scenario, np.concatenate(knots), checks.is_bent(course))
+    warnings = [*scenario.warnings, *checks.doubts(scenario, course, np.concatenate(knots), bent_s, error_m)]
+    if moved_m := 1000 * float(np.linalg.norm((centre.state_gcrf - scenario.state_gcrf)[:3])):
+        warnings.append(
+            "the initial Gaussian is straight and the orbit is not, so the ephemeris starts at its mean in "
+            f"elements, {figure(moved_m, 2)} m from the given state; "
+            "`uncertainty.gaussian_in: elements` bends it"
+        )
+    flown_s, states_gcrf = np.concatenate(segments_s), np.concatenate(listed)
+    ends = np.cumsum([0, *map(len, segments_s)]).tolist()
+    return Prediction(
+        scenario,
+        _labelled(scenario, flown_s, ends[:-1]),
+        states_gcrf,
+        tuple(slice(*pair) for pair in pairwise(ends)),
+        None if bent_s is None else scenario.epoch + bent_s,
+        error_m,
+        tuple(warnings),
+        lambda rows: spread.covariances_gcrf(flown_s[rows], states_gcrf[rows]),
+    )
+
+
+def _flown(scenario: Scenario, groups_s: list[Floats]) -> list[Floats]:
+    """The states (N, 6) of one trajectory at each group of times (N,)."""
+    distances_s, places = np.unique(np.abs(np.concatenate(groups_s)), return_inverse=True)
+    model = numerical_model(scenario, np.copysign(distances_s, scenario.duration_s).tolist())
+    states = model.fly(scenario.state_gcrf[None], 1).states_gcrf[0, places]
+    return np.split(states, np.cumsum([len(times_s) for times_s in groups_s])[:-1])
+
+
+def _labelled(scenario: Scenario, flown_s: Floats, firsts: list[int]) -> Floats:
+    """A segment that is flown from an instant after an impulse is listed from the impulse's own time."""
+    times_s = flown_s.copy()
+    for row in firsts:
+        before_s = times_s[row - 1] if row else min(scenario.duration_s, 0.0)
+        if times_s[row] - before_s < SAME_TIME_S:
+            times_s[row] = before_s
+    return times_s
