@@ -8,6 +8,7 @@ from mfup_cli.version import __version__
 
 if TYPE_CHECKING:
     from mfup_cli.analysis.conjunction.sources import conjunction
+    from mfup_cli.analysis.reentry.lives import reentry
     from mfup_cli.analysis.reference import compare
     from mfup_cli.mixture.loads import loads_gmm
     from mfup_cli.plots.plot import plot
@@ -30,6 +31,7 @@ __all__ = [
     "monte_carlo",
     "plot",
     "propagate",
+    "reentry",
 ]
 
 # Imported on first use, so that `mfup --help` does not wait for numba.
@@ -43,6 +45,7 @@ _HOMES = {
     "monte_carlo": "propagation.montecarlo",
     "plot": "plots.plot",
     "propagate": "propagation.propagate",
+    "reentry": "analysis.reentry.lives",
 }
 
 

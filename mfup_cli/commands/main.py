@@ -28,6 +28,7 @@ _COMMANDS = {
     "ephemeris": "Write a predicted ephemeris with covariances, as an OEM, an OCM or CSV.",
     "batch": "Propagate many scenarios, a sweep or a catalogue.",
     "conjunction": "Find the probability of a collision.",
+    "reentry": "Find when an object comes down.",
     "space-weather": "Show or update the table of solar and geomagnetic indices.",
     "build-library": "Solve for a splitting library.",
 }

@@ -1,0 +1,98 @@
+"""A scenario made ready for a re-entry: the real world by default, and a span that reaches to the horizon."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from mfup_cli.astro.constants import DAY_S
+from mfup_cli.astro.elements import orbit_shape
+from mfup_cli.dynamics.space_weather import SpaceWeather, days_needed
+from mfup_cli.errors import InputError
+from mfup_cli.formats.space_weather.installed import days_from, installed_table
+from mfup_cli.formats.yaml_text import parse_yaml
+from mfup_cli.propagation.start import load_scenario
+from mfup_cli.scenario.model import Scenario
+from mfup_cli.scenario.real_world import typical_errors
+from mfup_cli.scenario.source import Source, read_source
+from mfup_cli.scenario.span import resolve_times
+from mfup_cli.scenario.weather import resolve_weather
+
+USUAL_HORIZON_S = 365 * DAY_S
+
+Given = Scenario | str | Path | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """A scenario whose span ends at the horizon, and the keys that it came from."""
+
+    scenario: Scenario
+    source: Source
+
+    def until(self, time_s: float) -> tuple[SpaceWeather | None, list[str]]:
+        """The weather and the scenario's warnings, had its span ended at this time."""
+        unneeded = self._of_span(self.scenario.duration_s)[1]
+        weather, warnings = self._of_span(time_s)
+        return weather, [line for line in self.scenario.warnings if line not in unneeded] + warnings
+
+    def _of_span(self, span_s: float) -> tuple[SpaceWeather | None, list[str]]:
+        scenario, keys, warnings = self.scenario, self.source.keys, list[str]()
+        span = keys.model_copy(update={"duration": f"{span_s} s", "until": None, "every": None})
+        resolve_times(span, scenario.epoch, DAY_S, warnings)
+        if scenario.forces.weather is None:
+            return None, warnings
+        return resolve_weather(keys.space_weather, self.source, scenario.epoch, 0, span_s, warnings), warnings
+
+
+def outlook_of(given: Given, overrides: Mapping[str, Any] | None = None) -> Outlook:
+    """A span among the overrides is the horizon. The scenario's own span can only lengthen the usual one."""
+    overrides, warnings = dict(overrides or {}), []
+    if isinstance(given, Scenario):
+        given, warnings = _as_keys(given)
+    written = read_source(given, overrides).keys
+    asked = read_source(given, {"duration": None, "until": None} | overrides).keys
+    span = asked if asked.duration or asked.until else written
+    overrides |= {"duration": span.duration, "until": span.until, "every": None}
+    if "world" not in written.model_fields_set:
+        overrides["world"] = "real"
+    usual = overrides | {"duration": f"{USUAL_HORIZON_S} s", "until": None}
+
+    if span is not asked:
+        scenario = load_scenario(given, usual)
+        period_s = orbit_shape(scenario.state_gcrf, scenario.forces.mu_km3_s2).period_s
+        own = span.model_copy(update={"every": None})
+        has_span = span.duration or span.until
+        if has_span and resolve_times(own, scenario.epoch, period_s, [])[-1] > USUAL_HORIZON_S:
+            scenario = load_scenario(given, overrides)
+    else:
+        scenario = load_scenario(given, overrides)
+    if scenario.duration_s <= 0:
+        raise InputError(
+            f"the horizon must lie after the epoch, {scenario.epoch.iso(0)}; give a later one, or none"
+        )
+    if scenario.world == "ideal" and scenario.forces.drag_area_m2_kg and not scenario.forces.weather:
+        warnings.append(
+            "world: the ideal one has air that ignores the Sun's activity, so the real life may be several "
+            "times longer or shorter; set world: real"
+        )
+    if scenario.noise and written.noise.density_percent is None and scenario.noise.density_sigma:
+        # The default has the whole horizon's unknown weather in it. `Draws` adds that day by day instead.
+        percent = typical_errors(scenario.regime, [], None).density_percent
+        scenario = replace(scenario, noise=replace(scenario.noise, density_sigma=percent / 100))
+    scenario = replace(scenario, warnings=tuple(dict.fromkeys([*warnings, *scenario.warnings])))
+    return Outlook(scenario, read_source(given, overrides))
+
+
+def _as_keys(scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
+    """A loaded scenario's keys and warnings. It holds the weather of its own span only, which is dropped."""
+    keys, warnings = parse_yaml(scenario.document, "scenario"), list(scenario.warnings)
+    weather = scenario.forces.weather
+    if weather and weather.daily:
+        del keys["space_weather"]
+        if weather.daily != days_from(days_needed(*weather.span_mjd), installed_table()):
+            warnings.append(
+                "space_weather: the scenario was loaded with another table than the installed one, which "
+                "is used now; to use yours, name it in the overrides as space_weather.file"
+            )
+    return {"world": scenario.world} | keys, warnings

@@ -1,0 +1,138 @@
+"""`mfup.reentry`: fly trajectories until they come down."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from mfup_cli.analysis.reentry.draws import Draws
+from mfup_cli.analysis.reentry.horizon import Given, outlook_of
+from mfup_cli.analysis.reentry.outcome import Reentry
+from mfup_cli.astro.constants import EARTH_RADIUS_KM, REENTRY_HEIGHT_KM
+from mfup_cli.astro.elements import ElementSet, orbit_shape
+from mfup_cli.dynamics.energy_elements import EnergyElements
+from mfup_cli.dynamics.numerical.model import NumericalModel
+from mfup_cli.numerics.arrays import Floats
+from mfup_cli.numerics.parallel import in_pieces, worker_count
+from mfup_cli.propagation.numerical import numerical_model
+from mfup_cli.scenario.model import Scenario
+
+_GRAVITY_DEGREE = 8
+_PIECE = 16  # trajectories with one random stream; a whole number of lanes on any machine
+_FEWEST, _MOST = 128, 512
+_TURNS_IN_ALL = 60_000  # what the trajectories may fly together, between those limits
+_TIMES = 160  # at which the heights are kept
+# The scouts' drag in sigmas: half of them are evenly spread, and the others have more than 99.8% of all.
+_SCOUTS = np.r_[ndtri((np.arange(8) + 0.5) / 8), np.full(8, 3.0)]
+_CLEAR_SIGMAS, _CLEAR_KM = 6.0, 30.0  # by which the scouts' perigee must stay above the height of re-entry
+
+
+class Flown(NamedTuple):
+    """N trajectories at T times. The heights are NaN after a re-entry."""
+
+    lives_s: Floats  # (N,), infinite beyond the horizon
+    mean_heights_km: Floats  # (N, T): the semi-major axis, less the Earth's radius
+    perigee_heights_km: Floats  # (N, T)
+
+
+def reentry(
+    scenario: Given,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    workers: int | None = None,
+    progress: Callable[[str, int, int | None], None] = lambda *_: None,
+) -> Reentry:
+    """Find when an object comes down, which is when it first sinks below a height of 100 km.
+
+    Args:
+        scenario: What `load_scenario` or `fit` returned, or anything that `load_scenario` takes. A scenario
+            that is not yet loaded needs no span, and its world is `real` unless it says otherwise.
+        overrides: Dotted keys and their values, as `--set` takes them. A `duration` or `until` here is the
+            horizon, beyond which nothing is flown. Otherwise that is 365 days, or the scenario's own span
+            if it is longer.
+        workers: How many threads to use; by default one for each core. The result does not depend on it.
+        progress: Is called with a stage's name, how many of its steps are done, and how many there are.
+
+    Returns:
+        The distribution of the time. Its `epochs` maps "5", "50" and "95" to the UTC time by which so many
+        percent have come down, or to None beyond the horizon. Read its `warnings` too.
+
+    Raises:
+        InputError: The scenario is bad, or the horizon does not lie after its epoch.
+    """
+    workers = worker_count(workers)
+    progress("starting", 0, None)
+    outlook = outlook_of(scenario, overrides)
+    scenario = _with_low_degree(outlook.scenario)
+    draws, horizon_s = Draws.of(scenario), scenario.duration_s
+
+    progress("scouting", 0, None)
+    times_s = np.linspace(0, horizon_s, _TIMES + 1)[1:]
+    model = numerical_model(scenario, times_s.tolist())
+    scouts = _fly(scenario, model, *draws.at(_SCOUTS, draws.drag_direction(horizon_s), 0), workers)
+    flown = Flown(*(part[: len(_SCOUTS) // 2] for part in scouts))
+    if not (np.isinf(scouts.lives_s).all() and _stays_clear(flown.perigee_heights_km)):
+        life_s = float(np.clip(np.median(flown.lives_s), 1.0, horizon_s))
+        times_s = np.unique(np.r_[np.linspace(0, min(3 * life_s, horizon_s), _TIMES + 1)[1:], horizon_s])
+        flown = _fly_many(scenario, draws, times_s, life_s, workers, progress)
+
+    # The weather after nearly all have come down is of no concern.
+    weather, warnings = outlook.until(min(np.quantile(flown.lives_s, 0.95, method="higher"), horizon_s))
+    start_km = _heights_km(scenario, scenario.state_gcrf[None])[0]
+    heights_km = np.insert(flown.mean_heights_km, 0, start_km, axis=1)
+    description = weather.description if weather else None
+    return Reentry(scenario, flown.lives_s, np.r_[0.0, times_s], heights_km, description, tuple(warnings))
+
+
+def _with_low_degree(scenario: Scenario) -> Scenario:
+    """The rest of the gravity field changes a life by under 1% (docs/reentry.md)."""
+    forces = scenario.forces
+    degree, order = (min(each, _GRAVITY_DEGREE) for each in (forces.gravity_degree, forces.gravity_order))
+    return replace(scenario, forces=replace(forces, gravity_degree=degree, gravity_order=order))
+
+
+def _stays_clear(perigee_heights_km: Floats) -> bool:
+    lowest_km = perigee_heights_km.mean(axis=0) - _CLEAR_SIGMAS * perigee_heights_km.std(axis=0)
+    return bool(lowest_km.min() > REENTRY_HEIGHT_KM + _CLEAR_KM)
+
+
+def _fly_many(
+    scenario: Scenario,
+    draws: Draws,
+    times_s: Floats,
+    life_s: float,
+    workers: int,
+    progress: Callable[[str, int, int | None], None],
+) -> Flown:
+    """Neighbours in drag are flown together, since a group of lanes flies until its last one is down."""
+    turns = life_s / orbit_shape(scenario.state_gcrf, scenario.forces.mu_km3_s2).period_s
+    count = _PIECE * round(np.clip(_TURNS_IN_ALL / turns, _FEWEST, _MOST) / _PIECE)
+    drags, direction = ndtri((np.arange(count) + 0.5) / count), draws.drag_direction(life_s)
+    model, parts = numerical_model(scenario, times_s.tolist()), []
+
+    def piece(rows: slice) -> Flown:
+        return _fly(scenario, model, *draws.at(drags[rows], direction, rows.stop), 1)
+
+    for part in in_pieces(piece, count, _PIECE, workers):
+        parts.append(part)
+        progress("flying", _PIECE * len(parts), count)
+    return Flown(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _fly(scenario: Scenario, model: NumericalModel, starts: Floats, disturbances: Any, workers: int) -> Flown:
+    flights = model.fly(starts, workers, None, disturbances)
+    heights_km = _heights_km(scenario, flights.states_gcrf.reshape(-1, 6)).reshape(2, len(starts), -1)
+    return Flown(np.where(np.isnan(flights.reentry_s), np.inf, flights.reentry_s), *heights_km)
+
+
+def _heights_km(scenario: Scenario, states_gcrf: Floats) -> Floats:
+    """(2, N): the mean and the perigee's. They come from the energy, which J2 does not make swing."""
+    mu = scenario.forces.mu_km3_s2
+    energy = EnergyElements.of(
+        ElementSet.regular_for(scenario.state_gcrf, mu), scenario.epoch, scenario.forces
+    )
+    rate, f, g = energy.from_cartesian(states_gcrf)[:, :3].T
+    a_km = np.cbrt(mu / rate**2)
+    return np.array([a_km, a_km * (1 - np.hypot(f, g))]) - EARTH_RADIUS_KM

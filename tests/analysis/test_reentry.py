@@ -1,0 +1,155 @@
+"""The time of a re-entry, against quadrature on pymsis, closed forms and plain Monte Carlo."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pymsis
+import pytest
+import yaml
+from scipy.stats import norm
+
+import mfup_cli
+from mfup_cli.analysis.reentry import lives
+from mfup_cli.analysis.reentry.draws import Draws
+from mfup_cli.analysis.reentry.horizon import outlook_of
+from mfup_cli.astro.time import Epoch
+from tests.command_line import mfup, mfup_json, refusal
+
+DAY_S, RADIUS_KM, MU = 86400.0, 6378.137, 398600.4415
+ORBIT = {"a_km": RADIUS_KM + 200, "e": 0, "i_deg": 0, "raan_deg": 0, "argp_deg": 0, "mean_anomaly_deg": 0}
+FALLING = {
+    "name": "sat",
+    "epoch": "2020-03-20T00:00:00Z",
+    "state": {"keplerian": ORBIT},
+    "spacecraft": {"mass_kg": 100, "area_m2": 1, "cd": 2.2},
+    "uncertainty": {"sigma_position_km": [0.01] * 3, "sigma_velocity_m_s": [0.01] * 3},
+    "forces": {"gravity_degree": 0, "sun": False, "moon": False, "srp": False},
+}
+STEADY = {"space_weather": {"f107": 120, "ap": 10}, "noise": "none", "uncertainty.sigma_cd_percent": 10}
+
+
+@pytest.fixture(autouse=True)
+def _few_trajectories_in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(lives, "_FEWEST", 64)
+    monkeypatch.setattr(lives, "_MOST", 64)
+    monkeypatch.chdir(tmp_path)
+    Path("sat.yaml").write_text(yaml.safe_dump(FALLING | {"duration": "1 h"}))
+
+
+@cache
+def steady():
+    return mfup_cli.reentry(FALLING, STEADY)
+
+
+def test_the_life_is_that_of_the_averaged_equation_of_decay():
+    """da/dt = -ρ Cd (A/m) √(μa) (1 - ωa/v)² on a circle in the equator (King-Hele, 1964)."""
+    heights_km, hours = np.linspace(100, 200, 101), np.arange(0, 24, 3)
+    times = np.datetime64("2020-03-20") + hours.astype("timedelta64[h]")
+    indices = [120] * 8, [120] * 8, [[10] * 7] * 8
+    air = pymsis.calculate(times, np.arange(0, 360, 30), 0, heights_km, *indices, version=0)
+    a_km = RADIUS_KM + heights_km
+    wind = (1 - 7.292115e-5 * a_km / np.sqrt(MU / a_km)) ** 2
+    sinking_km_s = 1000 * air[..., 0].mean(axis=(0, 1, 2)) * 0.022 * np.sqrt(MU * a_km) * wind
+    assert steady().life_s(50) == pytest.approx(np.trapezoid(1 / sinking_km_s, heights_km), abs=3600)
+
+
+@pytest.mark.parametrize("percent", [5, 95])
+def test_the_life_goes_inversely_as_the_drag_coefficient(percent):
+    expected_s = steady().life_s(50) / (1 - 0.1 * norm.ppf(percent / 100))
+    assert steady().life_s(percent) == pytest.approx(expected_s, abs=900)
+
+
+def test_with_noise_the_percentiles_are_those_of_plain_monte_carlo():
+    noisy = {"world": "real", "state.keplerian.a_km": RADIUS_KM + 175, "noise.density_percent": 30}
+    found = mfup_cli.reentry(FALLING, noisy)
+    for percent in (20, 80):
+        scenario = mfup_cli.load_scenario(FALLING, noisy | {"duration": f"{found.life_s(percent)} s"})
+        share = mfup_cli.monte_carlo(scenario, 256, seed=percent).reentered.mean()
+        assert share == pytest.approx(percent / 100, abs=0.075)  # three standard errors
+
+
+def lasting_sigma(overrides):
+    """That of the log of the density's mean over ten days."""
+    draws = Draws.of(outlook_of(FALLING, overrides | {"duration": "10 d"}).scenario)
+    normals = np.random.default_rng(0).standard_normal(2000)
+    return np.log(
+        draws.at(normals, draws.drag_direction(10 * DAY_S), 1)[1].density_factors.mean(axis=1)
+    ).std()
+
+
+@pytest.mark.parametrize("noise", [{}, {"noise.density_percent": 15}])
+def test_weather_beyond_the_table_adds_an_error_that_does_not_average_out(noise):
+    high = noise | {"state.keplerian.a_km": RADIUS_KM + 400}
+    observed, unknown = (lasting_sigma(high | {"epoch": epoch}) for epoch in ("2020-03-20", "2035-03-20"))
+    assert 0.3 < np.sqrt(unknown**2 - observed**2) < 0.36 and observed < 0.15
+
+
+def test_only_the_weather_before_the_reentry_counts():
+    """The bundled observations end on 2026-10-15, and the Earth's orientation within the horizon."""
+    found = mfup_cli.reentry(FALLING, {"epoch": "2026-10-01", "state.keplerian.a_km": RADIUS_KM + 160})
+    usual = outlook_of(FALLING, {"duration": "1 d"}).scenario.noise
+    assert found.space_weather == "observed" and not found.warnings and found.scenario.noise == usual
+
+
+def test_a_short_span_in_the_scenario_does_not_hide_the_reentry():
+    printed = mfup_json("reentry sat.yaml")
+    assert printed["world"] == "real" and printed["horizon"] == "2021-03-20T00:00:00"
+    early, median, late = (Epoch.parse(printed["epochs"][key]) for key in ("5", "50", "95"))
+    assert Epoch.parse(FALLING["epoch"]) + DAY_S < early < median < late
+    loaded = mfup_cli.load_scenario("sat.yaml", {"world": "real"})
+    assert mfup_cli.reentry(loaded, workers=1).epochs == printed["epochs"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "overrides", "days"),
+    [
+        ({}, {}, 365),
+        ({"until": "2022-03-20", "every": "1 s"}, {}, 730),
+        ({"until": "2022-03-20"}, {"duration": "3 d"}, 3),
+        ({"duration": "1 d"}, {"until": "2020-03-25"}, 5),
+        ({"duration": "-1 d"}, {}, 365),
+    ],
+)
+def test_the_horizon(keys, overrides, days):
+    assert outlook_of(FALLING | keys, overrides).scenario.duration_s == days * DAY_S
+
+
+def test_percentiles_beyond_the_horizon_are_null():
+    horizon = {"duration": f"{steady().life_s(75)} s"}
+    found = mfup_cli.reentry(FALLING, STEADY | horizon)
+    assert found.epochs["95"] is None and found.reentered_share == pytest.approx(0.75, abs=0.02)
+    assert found.life_s(50) == pytest.approx(steady().life_s(50), abs=600)
+    labels = [text.get_text() for text in mfup_cli.plot(found).axes[1].get_legend().get_texts()]
+    assert labels[1:] == [f"50%: {found.epochs['50'][:16].replace('T', ' ')}", "95%: beyond the horizon"]
+
+
+def test_an_orbit_that_stays_up_is_told_so_after_a_few_scouts():
+    high = "reentry sat.yaml --set state.keplerian.a_km=7000 --set duration=5d"
+    assert "sat: no re-entry within 5 days" in mfup(f"{high} --plot up.png").stdout
+    assert mfup_json(high)["epochs"] == {"5": None, "50": None, "95": None}
+    assert len(mfup_cli.reentry(FALLING, {"state.keplerian.a_km": 7000, "duration": "5 d"}).lives_s) == 8
+
+
+def test_a_burn_that_only_just_reaches_the_air_is_not_taken_to_stay_up():
+    """From 1500 km, this burn leaves perigee 1.28 sigmas above 100 km, so a tenth come down, without drag."""
+    radius_km, perigee_km = RADIUS_KM + 1500, RADIUS_KM + 100
+    needed_m_s = 1000 * np.sqrt(MU / radius_km) * (1 - np.sqrt(2 * perigee_km / (radius_km + perigee_km)))
+    burn = {"at": "1 h", "delta_v_m_s": [0, 1.28 * 5 - float(needed_m_s), 0], "sigma_fixed_m_s": 5}
+    found = mfup_cli.reentry(
+        FALLING, {"state.keplerian.a_km": radius_km, "manoeuvres": [burn], "duration": "4 h"}
+    )
+    assert 0.02 < found.reentered_share < 0.22 and found.epochs["50"] is None
+    half_turn_s = np.pi * np.sqrt(((radius_km + perigee_km) / 2) ** 3 / MU)
+    assert found.lives_s.min() == pytest.approx(3600 + half_turn_s, abs=400)
+
+
+def test_the_ideal_world_is_kept_where_it_is_asked_for_and_warned_of():
+    scenario = outlook_of(FALLING | {"world": "ideal"}).scenario
+    assert scenario.forces.weather is None and "set world: real" in scenario.warnings[0]
+
+
+def test_refusals():
+    assert "the horizon must lie after the epoch" in refusal("reentry sat.yaml --set duration=-1d")
+    assert "is an input" in refusal("reentry sat.yaml --plot sat.yaml")
+    assert "unknown kind of picture" in refusal("reentry sat.yaml --plot sat.h5")
