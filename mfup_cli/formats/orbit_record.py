@@ -35,7 +35,7 @@ class MeanElements:
 class OrbitRecord:
     """Lengths are in km and times in s. What the file does not give is None."""
 
-    kind: str  # opm | omm | cdm | tle
+    kind: str  # opm | omm | cdm | tle, or the kind of an ephemeris
     name: str | None
     identifiers: tuple[str, ...]  # catalogue number first, then the international designator
     epoch: Epoch

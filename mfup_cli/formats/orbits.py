@@ -84,7 +84,7 @@ def _open(path: str | Path, text: str | None = None) -> tuple[str, str, str]:
     if syntax is None:
         start = text[:_START].strip().partition("\n")[0]
         found = f"it starts with {quoted(start, 40)}" if start else "it is empty"
-        raise InputError(f"{source}: not an orbit file ({found}); give an OPM, OMM, CDM or TLE file")
+        raise InputError(f"{source}: not an orbit file ({found}); give an OPM, OMM, CDM, TLE or ephemeris")
     return text, source, syntax
 
 
@@ -132,6 +132,6 @@ def _objects(message: Message) -> list[OrbitRecord | InputError]:
         case "cdm":
             return cdm_records(message)
     raise InputError(
-        f"{message.place('')}: CCSDS {message.kind.upper()} messages are not read; "
-        "give one state as an OPM, or an OMM, CDM or TLE"
+        f"{message.place('')}: CCSDS {message.kind.upper()} messages are not read here; "
+        "give an OPM, OMM, CDM or TLE, or an OEM or OCM in a file of its own"
     )

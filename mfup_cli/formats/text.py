@@ -1,8 +1,11 @@
 """The one place where a user's bytes become text, and where their text is made fit for a message."""
 
 import codecs
+import gzip
+import io
 import os
 import re
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -22,7 +25,7 @@ _MARKS = {
 }
 _NOT_TEXT = {
     b"\x89HDF": "an HDF5 file, such as a result, not text",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"\x1f\x9d": "compressed as .Z; unpack it first, as with gunzip",
     b"PK\x03\x04": "a ZIP archive or an Office document; unpack it, or save it as plain text or CSV",
     b"\xd0\xcf\x11\xe0": "an Office document; save it as plain text or CSV",
     b"%PDF": "a PDF document; copy its text into a plain text file",
@@ -54,7 +57,7 @@ def remembering_pipes() -> Iterator[None]:
 
 
 def read_text(path: str | Path, max_bytes: int = MAX_DATA_BYTES) -> str:
-    """A file's text, however it was encoded, with plain line ends, spaces and minus signs."""
+    """A file's text, however it was encoded or gzipped, with plain line ends, spaces and minus signs."""
     name = printable(path)
     pipes = _pipes.get()
     if pipes is None or os.path.isfile(path):
@@ -63,6 +66,8 @@ def read_text(path: str | Path, max_bytes: int = MAX_DATA_BYTES) -> str:
         data = pipes[pipe]
     else:
         data = pipes[pipe] = _read_bytes(Path(path), name, max_bytes)
+    if data.startswith(b"\x1f\x8b"):
+        data = _unzipped(data, name, max_bytes)
     for signature, what in _NOT_TEXT.items():
         if data.startswith(signature):
             raise InputError(f"{name}: this is {what}")
@@ -144,6 +149,20 @@ def _read_bytes(path: Path, name: str, max_bytes: int) -> bytes:
         ) from error
     if size > max_bytes:
         raise too_large
+    return b"".join(blocks)
+
+
+def _unzipped(data: bytes, name: str, max_bytes: int) -> bytes:
+    blocks, size = [], 0
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+            while size <= max_bytes and (block := file.read(1 << 22)):
+                blocks.append(block)
+                size += len(block)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{name}: this compressed file is damaged or cut short; get it again") from error
+    if size > max_bytes:
+        raise InputError(f"{name}: unpacks to over the limit of {max_bytes / 1e6:g} MB; split the file")
     return b"".join(blocks)
 
 

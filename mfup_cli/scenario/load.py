@@ -12,7 +12,7 @@ from mfup_cli.errors import InputError
 from mfup_cli.formats.yaml_text import parse_yaml
 from mfup_cli.scenario.keys import located, parse_override
 from mfup_cli.scenario.model import Scenario
-from mfup_cli.scenario.objects import Entry, entries, is_catalogue, pick
+from mfup_cli.scenario.objects import Entry, as_record, entries, is_catalogue, pick
 from mfup_cli.scenario.resolve import resolve
 from mfup_cli.scenario.source import Source, checked_keys, read_source, safe_name
 
@@ -22,7 +22,7 @@ __all__ = ["catalogue", "parse_override", "read_scenario", "scenario_from_docume
 def read_scenario(
     source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Read a scenario file, a bundled example, an OPM, OMM, CDM or TLE file, or a mapping of scenario keys.
+    """Read a scenario file, a bundled example, an orbit file or an ephemeris, or a mapping of scenario keys.
 
     `overrides` maps dotted keys to values; None removes a key. Bad input raises InputError. To fly the
     scenario, call `propagation.start.load_scenario` instead, which also fits the start to a TLE.
@@ -63,7 +63,7 @@ def _one_scenario(source: Source, found: Iterable[Entry] | None = None) -> Scena
     with located(source.label):
         found = entries(source) if found is None else found
         notices: list[str] = []
-        return resolve(source, pick(found, source.keys.state, notices), notices)
+        return resolve(source, as_record(pick(found, source.keys.state, notices), source.keys), notices)
 
 
 def _each_object(

@@ -3,15 +3,20 @@
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
+from mfup_cli.astro.time import Epoch
 from mfup_cli.errors import InputError
+from mfup_cli.formats.ephemerides.ephemeris import Ephemeris
+from mfup_cli.formats.ephemerides.reading import is_ephemeris_text, parse_ephemerides
+from mfup_cli.formats.ephemerides.record import record_at
 from mfup_cli.formats.orbit_record import OrbitRecord
 from mfup_cli.formats.orbits import iter_orbits
-from mfup_cli.formats.text import plain_text, quoted
+from mfup_cli.formats.text import plain_text, printable, quoted, read_text
 from mfup_cli.formats.tle import catalogue_number, iter_tles
-from mfup_cli.scenario.schema import StateKeys
+from mfup_cli.scenario.keys import located
+from mfup_cli.scenario.schema import ScenarioKeys, StateKeys
 from mfup_cli.scenario.source import Source
 
-Entry = OrbitRecord | InputError  # a damaged entry keeps its place and does not spoil the others
+Entry = OrbitRecord | Ephemeris | InputError  # a damaged entry keeps its place and does not spoil the others
 
 
 def entries(source: Source) -> Iterator[Entry]:
@@ -22,10 +27,14 @@ def entries(source: Source) -> Iterator[Entry]:
         return iter_tles(plain_text(keys.tle), "state.tle")
     if keys.file is None:
         return iter(())
-    return iter_orbits(source.path("state.file", keys.file), source.orbit_text)
+    path = source.path("state.file", keys.file)
+    text = source.orbit_text or read_text(path)
+    return (
+        iter(parse_ephemerides(text, printable(path))) if is_ephemeris_text(text) else iter_orbits(path, text)
+    )
 
 
-def pick(found: Iterable[Entry], keys: StateKeys, warnings: list[str]) -> OrbitRecord | None:
+def pick(found: Iterable[Entry], keys: StateKeys, warnings: list[str]) -> OrbitRecord | Ephemeris | None:
     """The object that the scenario is about."""
     if keys.tle is None and keys.file is None:
         return None
@@ -38,6 +47,20 @@ def pick(found: Iterable[Entry], keys: StateKeys, warnings: list[str]) -> OrbitR
     if isinstance(entry, InputError):
         raise entry
     return entry
+
+
+def as_record(picked: OrbitRecord | Ephemeris | None, keys: ScenarioKeys) -> OrbitRecord | None:
+    """An ephemeris gives its state and its covariance at the scenario's epoch, or else its first ones."""
+    if not isinstance(picked, Ephemeris):
+        return picked
+    with located("epoch"):
+        epoch = None if keys.epoch is None else Epoch.parse(keys.epoch)
+    own = (
+        keys.uncertainty.covariance,
+        keys.uncertainty.sigma_position_km,
+        keys.uncertainty.sigma_velocity_m_s,
+    )
+    return record_at(picked, epoch, needs_covariance=all(part is None for part in own))
 
 
 def is_catalogue(first_two: list[Entry], keys: StateKeys) -> bool:
@@ -99,7 +122,7 @@ def _by_place(found: Iterable[Entry], wanted: int) -> Entry:
 
 
 def _by_identifier(found: Iterable[Entry], wanted: str) -> Entry:
-    matches: dict[int, OrbitRecord] = {}
+    matches: dict[int, Entry] = {}
     unread = ""
     for place, entry in enumerate(found, start=1):
         if isinstance(entry, InputError):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mfup_cli.errors import InputError
+from mfup_cli.formats.ephemerides.reading import is_ephemeris_text
 from mfup_cli.formats.orbits import is_orbit_text
 from mfup_cli.formats.text import MAX_SCENARIO_BYTES, printable, read_text
 from mfup_cli.formats.yaml_text import parse_yaml
@@ -48,7 +49,7 @@ def read_source(source: str | Path | Mapping[str, Any], overrides: Mapping[str, 
     text = read_text(path)
     folder = path.parent if path.is_file() and path.parts[:2] != ("/", "dev") else Path()  # a pipe has none
     own_name = path.name if folder == path.parent else str(path)
-    if is_orbit := is_orbit_text(text):
+    if is_orbit := is_orbit_text(text) or is_ephemeris_text(text):
         data = {"state": {"file": own_name}}
     elif len(text) > MAX_SCENARIO_BYTES:
         raise InputError(
@@ -66,7 +67,7 @@ def read_source(source: str | Path | Mapping[str, Any], overrides: Mapping[str, 
 def checked_keys(data: Any, label: str, overrides: Mapping[str, Any] | None = None) -> ScenarioKeys:
     with located(label):
         if not isinstance(data, Mapping):
-            what = "empty" if data is None else "neither a scenario nor an OPM, OMM, CDM or TLE file"
+            what = "empty" if data is None else "neither a scenario nor an OPM, OMM, CDM, TLE or ephemeris"
             raise InputError(f"this is {what}; a scenario holds epoch, duration, state and uncertainty")
         written = tidy(data)
         tidied = with_overrides(written, overrides or {})

@@ -17,6 +17,7 @@ from mfup_cli.formats.text import printable, quoted, read_text
 _START = 1 << 16  # characters in which a format shows itself
 _KVN = re.compile(r"^[ \t]*CCSDS_O[EC]M_VERS[ \t]*=", re.IGNORECASE | re.MULTILINE)
 _XML = re.compile(r"\s*(?=<).*?<(?:\w+:)?o[ec]m[\s>]", re.IGNORECASE | re.DOTALL)
+_OTHER_MESSAGE = re.compile(r"CCSDS_(?:OPM|OMM|CDM)_VERS[ \t]*[=\"']")
 _DECIMALS = re.compile(r"\.(\d*(?:[eE][-+]?\d*)?)$")
 
 
@@ -37,8 +38,11 @@ _READERS: tuple[tuple[Callable[[str], object], Callable[[str, str], list[Draft]]
 
 
 def is_ephemeris_text(text: str) -> bool:
-    """Whether a text, as `read_text` gives it, starts like an ephemeris. It may still be damaged."""
-    return any(shows(text[:_START]) for shows, _ in _READERS)
+    """Whether a text, as `read_text` gives it, starts like an ephemeris. It may still be damaged.
+
+    A file that also holds an OPM, an OMM or a CDM is read for those.
+    """
+    return any(shows(text[:_START]) for shows, _ in _READERS) and not _OTHER_MESSAGE.search(text)
 
 
 def read_ephemerides(path: str | Path) -> list[Ephemeris]:

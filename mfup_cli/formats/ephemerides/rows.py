@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from mfup_cli.numerics.arrays import Floats
 
 _HOUR_AND_REST = re.compile(r"([0-9-]+[T ][0-9]{2}):([0-5][0-9]):([0-5][0-9](?:\.[0-9]*)?)Z?")
 _STEADY_SYSTEMS = ("UTC", "TAI", "TT", "GPS")  # whose seconds are SI seconds
+_HOUR_NS = 3600 * 10**9
 _LARGEST = 1e100
 LONGEST_S = 3e9  # a century
 
@@ -105,7 +107,14 @@ def parse_epoch(text: str, time_system: str) -> Epoch:
     if time_system != "UT1":
         return Epoch.parse(text, time_system)
     epoch = Epoch.parse(text, "TAI")
-    return epoch - float(earth_orientation(epoch, np.zeros(1)).ut1_minus_tai_s[0])
+    hour, past_ns = divmod(epoch.tai_ns, _HOUR_NS)
+    return epoch - float(np.interp(past_ns, [0, _HOUR_NS], _ut1_minus_tai_s(hour)))
+
+
+@lru_cache(maxsize=64)
+def _ut1_minus_tai_s(hour: int) -> Floats:
+    """(2,): at the start and the end of an hour, in which it is straight to a microsecond."""
+    return earth_orientation(Epoch(hour * _HOUR_NS), np.array([0.0, 3600.0])).ut1_minus_tai_s
 
 
 def symmetric(triangles: Floats, upper: bool = False) -> Floats:

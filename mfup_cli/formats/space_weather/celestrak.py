@@ -1,9 +1,7 @@
 """CelesTrak's space weather, in its fixed-width format and as CSV (celestrak.org/SpaceData)."""
 
 import csv
-import gzip
 import io
-import zlib
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
@@ -25,7 +23,7 @@ from mfup_cli.dynamics.space_weather import (
     mjd_of,
 )
 from mfup_cli.errors import InputError
-from mfup_cli.formats.text import numbered_lines, plain_text, printable, quoted, read_text
+from mfup_cli.formats.text import numbered_lines, printable, quoted, read_text
 from mfup_cli.numerics.arrays import Floats
 
 MAX_TABLE_BYTES = 20_000_000  # the whole record since 1957 takes 3.4 MB
@@ -45,9 +43,7 @@ _Row = tuple[int, str, int, list[str]]  # the line's number, its date, its kind,
 
 def read_celestrak(path: str | Path) -> DailyIndices:
     """The table in a file of either format, which may be compressed with gzip."""
-    name = printable(path)
-    text = _unzipped(Path(path), name) or read_text(path, MAX_TABLE_BYTES)
-    return parse_celestrak(text, name)
+    return parse_celestrak(read_text(path, MAX_TABLE_BYTES), printable(path))
 
 
 def parse_celestrak(text: str, name: str) -> DailyIndices:
@@ -65,24 +61,6 @@ def parse_celestrak(text: str, name: str) -> DailyIndices:
     if not rows:
         raise InputError(f"{name}: this table has no days; {FETCH_AGAIN}")
     return _daily(np.array(rows))
-
-
-def _unzipped(path: Path, name: str) -> str | None:
-    """None unless this is a file that starts as gzip's do."""
-    try:
-        if not path.is_file():  # a pipe can be read only once
-            return None
-        with path.open("rb") as file:
-            if not file.peek(2).startswith(b"\x1f\x8b"):
-                return None
-            data = gzip.GzipFile(fileobj=file).read(MAX_TABLE_BYTES + 1)
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError(f"{name}: this compressed file is damaged or cut short; {FETCH_AGAIN}") from None
-    except OSError:
-        return None  # reading it as text explains why
-    if len(data) > MAX_TABLE_BYTES:
-        raise InputError(f"{name}: unpacks to over the limit of {MAX_TABLE_BYTES / 1e6:g} MB; {FETCH_AGAIN}")
-    return plain_text(data.decode("utf-8-sig", errors="replace"))
 
 
 def _fixed_rows(text: str, name: str) -> Iterator[_Row]:
