@@ -25,7 +25,7 @@ def frame_to_gcrf(frame: str, epoch: Epoch) -> Floats:
         return np.eye(6)
     if frame == "itrf":
         return _itrf_to_gcrf(epoch)
-    before, now, after = _equinox_frame_to_gcrf(frame, epoch)
+    before, now, after = equinox_frame_to_gcrf(frame, epoch, _OFFSETS_S)
     return _state_matrix(now, (after - before) / (2 * _STEP_S))
 
 
@@ -58,9 +58,9 @@ def _state_matrix(rotation: Floats, rate: Floats) -> Floats:
     return matrix
 
 
-def _equinox_frame_to_gcrf(frame: str, epoch: Epoch) -> Floats:
-    """(3, 3, 3) about the epoch: frame bias, IAU 1976 precession, IAU 1980 nutation without corrections."""
-    tt = epoch.tt_jd(_OFFSETS_S)
+def equinox_frame_to_gcrf(frame: str, epoch: Epoch, offsets_s: Floats) -> Floats:
+    """(N, 3, 3) after the epoch: frame bias, IAU 1976 precession, IAU 1980 nutation without corrections."""
+    tt = epoch.tt_jd(offsets_s)
     from_gcrf = erfa.bp00(*tt)[0]
     if frame != "eme2000":
         from_gcrf = erfa.pnm80(*tt) @ from_gcrf

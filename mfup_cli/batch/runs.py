@@ -14,11 +14,12 @@ from mfup_cli.errors import ComputationError, InputError
 from mfup_cli.formats.atomic import written_whole
 from mfup_cli.formats.hdf5 import opening
 from mfup_cli.propagation.propagate import propagate
-from mfup_cli.propagation.start import load_scenario
+from mfup_cli.propagation.start import load_scenario, started
 from mfup_cli.results.result import Result
 from mfup_cli.results.storage import open_stored
 from mfup_cli.results.writing import result_bytes
 from mfup_cli.scenario.model import Scenario
+from mfup_cli.scenario.resolve import Draft
 from mfup_cli.version import __version__
 
 Summary: TypeAlias = dict[str, Any]
@@ -56,7 +57,7 @@ def run_batch(
     def path_of(run: PlannedRun) -> Path:
         return folder / f"{run.name}.h5"
 
-    def unfinished() -> Iterator[tuple[PlannedRun, Scenario]]:
+    def unfinished() -> Iterator[tuple[PlannedRun, Draft]]:
         for run in runs:
             if isinstance(run.scenario, InputError):
                 report(Finished(run, path_of(run), run.scenario))
@@ -81,8 +82,8 @@ def run_batch(
         report(Finished(run, path, outcome if isinstance(outcome, Exception) else _written(path, *outcome)))
 
 
-def _compute(scenario: Scenario, workers: int) -> tuple[Summary, bytes]:
-    result = propagate(scenario, workers=workers)
+def _compute(draft: Draft, workers: int) -> tuple[Summary, bytes]:
+    result = propagate(started(draft), workers=workers)
     return result.summary(), result_bytes(result)
 
 
@@ -95,12 +96,16 @@ def _written(path: Path, summary: Summary, content: bytes) -> Summary | Exceptio
     return summary
 
 
-def _stored_summary(path: Path, scenario: Scenario) -> Summary | None:
+def _stored_summary(path: Path, draft: Draft) -> Summary | None:
     """That of the result at `path`, if it is intact and this version made it from this very scenario."""
     with suppress(InputError):
         with opening(path) as file:
-            if (file.attrs["mfup_version"], file.attrs["scenario"]) != (__version__, scenario.document):
+            if file.attrs["mfup_version"] != __version__ or not _gives(draft, file.attrs["scenario"]):
                 return None
         if isinstance(stored := open_stored(path), Result):
             return stored.summary()
     return None
+
+
+def _gives(draft: Draft, document: str) -> bool:
+    return document == draft.document if isinstance(draft, Scenario) else draft.digest in document

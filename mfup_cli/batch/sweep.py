@@ -12,7 +12,7 @@ from mfup_cli.formats.text import printable, quoted
 from mfup_cli.formats.yaml_text import parse_yaml
 from mfup_cli.scenario.keys import located, with_overrides
 from mfup_cli.scenario.load import catalogue
-from mfup_cli.scenario.model import Scenario
+from mfup_cli.scenario.resolve import Draft
 
 MAX_COMBINATIONS = 100_000
 _MAX_NAME_BYTES = 220
@@ -23,7 +23,7 @@ class PlannedRun(NamedTuple):
     name: str  # unique in its batch, and safe as a file name
     source: str
     varied: dict[str, Any]
-    scenario: Scenario | InputError
+    scenario: Draft | InputError
 
 
 def parse_sweep(texts: Iterable[str]) -> dict[str, list[Any]]:

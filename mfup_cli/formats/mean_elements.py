@@ -1,11 +1,13 @@
 """States from the mean elements of a TLE or an OMM, by the sgp4 package with its WGS-72 constants."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from sgp4.api import WGS72, Satrec
 
 from mfup_cli.astro.constants import DAY_S
+from mfup_cli.astro.frames import equinox_frame_to_gcrf
 from mfup_cli.astro.time import Epoch
 from mfup_cli.errors import InputError
 from mfup_cli.formats.orbit_record import MeanElements, OrbitRecord
@@ -35,6 +37,25 @@ def state_teme_at(record: OrbitRecord, epoch: Epoch) -> Floats:
 
 def state_teme(elements: MeanElements, epoch: Epoch, elapsed_s: float = 0.0) -> Floats:
     """(6,) km and km/s, `elapsed_s` after the elements' epoch."""
+    return _flown(_satellite(elements, epoch), epoch, elapsed_s)
+
+
+def states_gcrf(elements: MeanElements, epoch: Epoch, elapsed_s: Floats) -> Floats:
+    """SGP4's states (N, 6) in GCRF at times (N,) after the elements' epoch."""
+    satellite = _satellite(elements, epoch)
+    states = np.array([_flown(satellite, epoch, time_s) for time_s in elapsed_s.tolist()]).reshape(-1, 2, 3)
+    return (states @ equinox_frame_to_gcrf("teme", epoch, elapsed_s).transpose(0, 2, 1)).reshape(-1, 6)
+
+
+def decay_km_s(elements: MeanElements, epoch: Epoch) -> float:
+    """How fast B* makes SGP4's mean semi-major axis shrink at the epoch. A negative B* makes it grow."""
+    pair = [_satellite(replace(elements, bstar=bstar), epoch) for bstar in (0.0, elements.bstar)]
+    for satellite in pair:
+        satellite.sgp4_tsince(1.0)
+    return float((pair[0].am - pair[1].am) * pair[0].radiusearthkm / 60)
+
+
+def _satellite(elements: MeanElements, epoch: Epoch) -> Satrec:
     _check_ranges(elements)
     midnight_jd, fraction = epoch.utc_jd()
     satellite = Satrec()
@@ -53,6 +74,10 @@ def state_teme(elements: MeanElements, epoch: Epoch, elapsed_s: float = 0.0) -> 
         elements.mean_motion_rad_s * 60,
         elements.raan_rad,
     )
+    return satellite
+
+
+def _flown(satellite: Satrec, epoch: Epoch, elapsed_s: float) -> Floats:
     failure, position, velocity = satellite.sgp4_tsince(elapsed_s / 60)
     state = np.array(position + velocity)
     if failure or not np.isfinite(state).all():

@@ -126,11 +126,13 @@ def fit_positions(
     sigmas_rtn_km: Floats | float,
     coefficient_sigmas: tuple[float, float],
     on_step: Callable[[float], None] = lambda share: None,
+    good_for_s: float = 0.0,
 ) -> Solution:
     """Fit positions (N, 3) at times (N,) in any order, on either or both sides of the scenario's epoch.
 
     The scenario's state, Cd and Cr are the first guess, and its forces must cover the times. The state need
-    only be good for half a turn. `sigmas_rtn_km` broadcasts to (N, 3), and infinity leaves a value out.
+    only be good for half a turn; where it is good for longer, `good_for_s` saves the shorter spans.
+    `sigmas_rtn_km` broadcasts to (N, 3), and infinity leaves a value out.
     `coefficient_sigmas` are those of the first guesses of Cd and Cr; zero holds one fixed. `on_step` is told
     the share of the whole span that each step flew. Raises ComputationError if the fit diverges.
     """
@@ -138,7 +140,7 @@ def fit_positions(
     acting = np.array([forces.drag_area_m2_kg, forces.srp_area_m2_kg]) > 0
     prior = Prior(coefficients_of(scenario), np.where(acting, coefficient_sigmas, 0.0))
     reach_s = np.abs(times_s)
-    for span_s in _spans_s(scenario, reach_s[np.isfinite(sigmas_km).all(axis=1)]):
+    for span_s in _spans_s(scenario, reach_s[np.isfinite(sigmas_km).all(axis=1)], good_for_s):
         inside, is_last = reach_s <= span_s, span_s == np.inf
         stage = _Stage(times_s[inside], positions_gcrf[inside], 1 / sigmas_km[inside], prior, is_last)
         for orbit, step, covariance in stage.steps(scenario):
@@ -147,9 +149,9 @@ def fit_positions(
     return solution
 
 
-def _spans_s(scenario: Scenario, reach_s: Floats) -> Iterator[float]:
+def _spans_s(scenario: Scenario, reach_s: Floats, good_for_s: float) -> Iterator[float]:
     period_s = orbit_shape(scenario.state_gcrf, scenario.forces.mu_km3_s2).period_s
-    span_s = max(_FIRST_SPAN_TURNS * period_s, np.sort(reach_s)[:_LEAST_POSITIONS][-1])
+    span_s = max(_FIRST_SPAN_TURNS * period_s, np.sort(reach_s)[:_LEAST_POSITIONS][-1], good_for_s)
     while 1.5 * span_s < reach_s.max():
         yield span_s
         span_s *= _SPAN_GROWTH

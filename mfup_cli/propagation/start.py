@@ -4,14 +4,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from mfup_cli.propagation.follow_tle import follow_tle
 from mfup_cli.scenario.load import read_scenario
 from mfup_cli.scenario.model import Scenario
+from mfup_cli.scenario.resolve import Draft
 
 
 def load_scenario(
     source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Read a scenario, check it and fill in its defaults.
+    """Read a scenario, check it and fill in its defaults. A start from a TLE or an OMM is fitted here.
 
     Args:
         source: The path of a YAML scenario or of an orbit file (OPM, OMM, CDM, TLE or an ephemeris), the name
@@ -23,5 +25,11 @@ def load_scenario(
 
     Raises:
         InputError: The input is bad. The message names the key and the mend.
+        ComputationError: The orbit of a TLE re-enters before the scenario's own epoch.
     """
-    return read_scenario(source, overrides)
+    return started(read_scenario(source, overrides))
+
+
+def started(draft: Draft) -> Scenario:
+    """The scenario itself, after the fit to its TLE if it awaits one. No file is read."""
+    return draft if isinstance(draft, Scenario) else follow_tle(draft)

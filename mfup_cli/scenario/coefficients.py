@@ -41,7 +41,8 @@ def resolve_coefficients(
             continue
         if name in stated.parameters:
             kept.append(name)
-            key, percent = f"parameters: {name}", 100 * np.sqrt(joint[row, row]) / coefficient
+            if not stated.is_typical:
+                key, percent = f"parameters: {name}", 100 * np.sqrt(joint[row, row]) / coefficient
         else:
             used_percent = getattr(usual, key) if percent is None else percent
             joint[row, row] = (coefficient * used_percent / 100) ** 2

@@ -25,6 +25,7 @@ def write_document(scenario: Scenario, keys: ScenarioKeys) -> str:
             "frame": "gcrf",
             "position_km": scenario.state_gcrf[:3],
             "velocity_km_s": scenario.state_gcrf[3:],
+            "fitted_to": keys.state.fitted_to,
         },
         "uncertainty": {
             "frame": "gcrf",

@@ -102,13 +102,23 @@ def _from_record(record: OrbitRecord | None) -> tuple[_Surface, _Surface]:
     if record is None:
         return _Surface(), _Surface()
     drag_product = _if_positive(record.cd_area_over_mass_m2_kg)
-    has_factors = record.mass_kg and record.drag_area_m2
-    if drag_product is None and not has_factors and record.mean_elements is not None:
+    if record.mean_elements is not None and not _states_drag(record):
         drag_product = _if_positive(record.mean_elements.bstar / BSTAR_PER_M2_KG)
     return (
         _Surface(record.cd, record.drag_area_m2, drag_product),
         _Surface(record.cr, record.srp_area_m2, _if_positive(record.cr_area_over_mass_m2_kg)),
     )
+
+
+def only_bstar_gives_drag(keys: ScenarioKeys, record: OrbitRecord) -> bool:
+    """Whether neither the scenario nor the rest of its file gives the area over mass for drag."""
+    craft = keys.spacecraft
+    has_factors = resolve_mass(keys, record) and (craft.area_m2 is not None or record.drag_area_m2)
+    return not (has_factors or craft.drag_area_m2_kg is not None or _states_drag(record))
+
+
+def _states_drag(record: OrbitRecord) -> bool:
+    return bool(_if_positive(record.cd_area_over_mass_m2_kg) or (record.mass_kg and record.drag_area_m2))
 
 
 def _if_positive(value: float | None) -> float | None:

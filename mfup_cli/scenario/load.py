@@ -13,7 +13,7 @@ from mfup_cli.formats.yaml_text import parse_yaml
 from mfup_cli.scenario.keys import located, parse_override
 from mfup_cli.scenario.model import Scenario
 from mfup_cli.scenario.objects import Entry, as_record, entries, is_catalogue, pick
-from mfup_cli.scenario.resolve import resolve
+from mfup_cli.scenario.resolve import Draft, resolve
 from mfup_cli.scenario.source import Source, checked_keys, read_source, safe_name
 
 __all__ = ["catalogue", "parse_override", "read_scenario", "scenario_from_document"]
@@ -21,7 +21,7 @@ __all__ = ["catalogue", "parse_override", "read_scenario", "scenario_from_docume
 
 def read_scenario(
     source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
-) -> Scenario:
+) -> Draft:
     """Read a scenario file, a bundled example, an orbit file or an ephemeris, or a mapping of scenario keys.
 
     `overrides` maps dotted keys to values; None removes a key. Bad input raises InputError. To fly the
@@ -33,12 +33,17 @@ def read_scenario(
 def scenario_from_document(text: str) -> Scenario:
     """The scenario that a result stores. No other file is read."""
     label = "the stored scenario"
-    return _one_scenario(Source(checked_keys(parse_yaml(text, label), label), label, "scenario", folder=None))
+    draft = _one_scenario(
+        Source(checked_keys(parse_yaml(text, label), label), label, "scenario", folder=None)
+    )
+    if not isinstance(draft, Scenario):
+        raise InputError(f"{label}: state.tle: a stored scenario must hold its state; run it afresh")
+    return draft
 
 
 def catalogue(
     source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
-) -> Iterator[tuple[str, Scenario | InputError]]:
+) -> Iterator[tuple[str, Draft | InputError]]:
     """A name and a scenario for each object of a many-object TLE or OMM file, or else for the one scenario.
 
     Names are unique and safe as file names. A fault is yielded in the scenario's place, never raised.
@@ -58,7 +63,7 @@ def catalogue(
         yield name, error
 
 
-def _one_scenario(source: Source, found: Iterable[Entry] | None = None) -> Scenario:
+def _one_scenario(source: Source, found: Iterable[Entry] | None = None) -> Draft:
     """`found` stands for the source's entries where they are being read already."""
     with located(source.label):
         found = entries(source) if found is None else found
@@ -68,7 +73,7 @@ def _one_scenario(source: Source, found: Iterable[Entry] | None = None) -> Scena
 
 def _each_object(
     source: Source, stem: str, found: Iterable[Entry]
-) -> Iterator[tuple[str, Scenario | InputError]]:
+) -> Iterator[tuple[str, Draft | InputError]]:
     stem = stem.encode()[:80].decode(errors="ignore")  # leaves room for the rest of a name
     seen: Counter[str] = Counter()
     for place, entry in enumerate(found, start=1):
@@ -83,7 +88,7 @@ def _each_object(
         )
 
 
-def _outcome(source: Source, entry: Entry) -> Scenario | InputError:
+def _outcome(source: Source, entry: Entry) -> Draft | InputError:
     try:
         return entry if isinstance(entry, InputError) else _one_scenario(source, [entry])
     except InputError as error:

@@ -1,5 +1,6 @@
 """The keys of a scenario, and what each may hold. Defaults that depend on the orbit are None here."""
 
+import re
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar
 
@@ -49,6 +50,12 @@ def _text(value: Any) -> str:
     if isinstance(value, dict | list):
         raise ValueError("give one line of text, in quotes if it holds brackets or a colon")
     return str(value).strip()
+
+
+def _digest(value: Any) -> str:
+    if not re.fullmatch(r"sha256:[0-9a-f]+", str(value)):
+        raise ValueError("only a stored scenario has this key; remove it")
+    return str(value)
 
 
 def _lines(value: Any) -> Any:
@@ -113,6 +120,8 @@ class StateKeys(Block):
     file: Text | None = None
     object: Annotated[int, Field(ge=1), _NUMBER] | None = None
     object_id: Text | None = None
+    follow_tle: bool | None = None
+    fitted_to: Annotated[str, BeforeValidator(_digest)] | None = None
 
 
 class UncertaintyKeys(Block):

@@ -42,7 +42,7 @@ def resolve_start(keys: ScenarioKeys, record: OrbitRecord | None, warnings: list
     frame = keys.state.frame or "gcrf"
     if record is not None:
         key = "state.file" if keys.state.tle is None else "state.tle"
-        frame, state = _from_record(record, epoch, keys.state.frame, warnings)
+        frame, state = _from_record(record, epoch, keys.state.frame, follows_tle(keys, record), warnings)
     elif keys.state.keplerian is not None:
         key, state = "state.keplerian", _from_keplerian(keys.state.keplerian, frame, mu)
     else:
@@ -52,6 +52,12 @@ def resolve_start(keys: ScenarioKeys, record: OrbitRecord | None, warnings: list
     with located(key):
         _check_orbit(state_gcrf, mu)
     return Start(epoch, state_gcrf, mu, frame, to_gcrf)
+
+
+def follows_tle(keys: ScenarioKeys, record: OrbitRecord | None) -> bool:
+    """Whether the start is fitted to mean elements, and is not simply SGP4's state at the epoch."""
+    asked = keys.loads is None if keys.state.follow_tle is None else keys.state.follow_tle
+    return asked and record is not None and record.mean_elements is not None
 
 
 def _epoch(keys: ScenarioKeys, record: OrbitRecord | None) -> Epoch:
@@ -67,7 +73,7 @@ def _epoch(keys: ScenarioKeys, record: OrbitRecord | None) -> Epoch:
 
 
 def _from_record(
-    record: OrbitRecord, epoch: Epoch, frame: str | None, warnings: list[str]
+    record: OrbitRecord, epoch: Epoch, frame: str | None, follows: bool, warnings: list[str]
 ) -> tuple[str, Floats]:
     """The scenario's epoch and frame win, but never in silence. Only mean elements can move in time."""
     other_epoch = abs(epoch - record.epoch) > SAME_EPOCH_S
@@ -76,9 +82,8 @@ def _from_record(
         if other_frame:
             warnings.append(f"state.frame: {frame} changes nothing, since SGP4 elements are always in teme")
         if other_epoch:
-            warnings.append(
-                f"epoch: SGP4 has carried the elements from {record.epoch.iso(3)} to {epoch.iso(3)}"
-            )
+            carried = "the fitted orbit is flown" if follows else "SGP4 has carried the elements"
+            warnings.append(f"epoch: {carried} from {record.epoch.iso(3)} to {epoch.iso(3)}")
         with located("epoch"):
             return record.frame, record.state if epoch == record.epoch else state_teme_at(record, epoch)
     if other_frame:

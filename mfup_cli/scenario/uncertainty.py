@@ -6,12 +6,15 @@ import numpy as np
 
 from mfup_cli.astro.constants import EARTH_J2
 from mfup_cli.astro.covariance import complete_velocity_rows, mend_covariance, transform_covariance
+from mfup_cli.dynamics.force_model import ForceModel
 from mfup_cli.errors import InputError
 from mfup_cli.formats.orbit_record import OrbitRecord
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.scenario.keys import located
-from mfup_cli.scenario.schema import AUTO, UncertaintyKeys
+from mfup_cli.scenario.real_world import ModelErrors
+from mfup_cli.scenario.schema import AUTO, ScenarioKeys, UncertaintyKeys
 from mfup_cli.scenario.state import SAME_EPOCH_S, Start
+from mfup_cli.scenario.tle_errors import Decay, typical_covariance
 
 _WIDE = 0.05  # of the distance or the speed: three such sigmas are no longer the same orbit
 _BLOCK = "{frame: rtn, sigma_position_km: [0.1, 1, 0.1], sigma_velocity_m_s: [1, 0.1, 0.1]}"
@@ -28,6 +31,7 @@ class StatedCovariance(NamedTuple):
     matrix: Floats  # (6 + p, 6 + p): the GCRF state, then the parameters
     parameters: tuple[str, ...]  # (p,): cd, cr or both, in that order
     file_frame: str | None  # the frame that the file's covariance was read in; None for the scenario's own
+    is_typical: bool = False  # whether it stands in for the one that a TLE lacks
 
 
 def resolve_uncertainty(
@@ -59,6 +63,45 @@ def resolve_uncertainty(
     if gaussian_in == "cartesian":  # bent along the orbit, a long cloud is nothing unusual
         warnings += doubts
     return StatedCovariance(covariance, parameters, frame if key == "state.file" else None), gaussian_in
+
+
+def needs_typical_covariance(keys: ScenarioKeys, record: OrbitRecord | None) -> bool:
+    """Whether this is the real world, and nothing gives the covariance of a TLE or an OMM."""
+    own = keys.uncertainty
+    is_bare = record is not None and record.mean_elements is not None and record.covariance is None
+    is_given = any(
+        part is not None for part in (own.covariance, own.sigma_position_km, own.sigma_velocity_m_s)
+    )
+    return keys.world == "real" and is_bare and not is_given
+
+
+def typical_uncertainty(
+    keys: UncertaintyKeys,
+    record: OrbitRecord,
+    start: Start,
+    kind: str,
+    forces: ForceModel,
+    decay: Decay,
+    usual: ModelErrors,
+    warnings: list[str],
+) -> tuple[StatedCovariance, str]:
+    """The covariance that TLEs of this kind of orbit have, and what it is Gaussian in."""
+    warnings.append(
+        f"uncertainty: {_holder(record)} has no covariance, so one that is typical of {kind} orbits is used; "
+        "give your own, or fit several TLEs with 'mfup fit'"
+    )
+    if keys.frame is not None:
+        warnings.append("uncertainty.frame: changes nothing without sigmas or a covariance")
+    percent = usual.sigma_cd_percent if keys.sigma_cd_percent is None else keys.sigma_cd_percent
+    matrix = typical_covariance(kind, start, forces, decay, percent, start.epoch - record.epoch)
+    stated = StatedCovariance(matrix, ("cd",), None, is_typical=True)
+    if not (percent and forces.drag_area_m2_kg):
+        stated = StatedCovariance(matrix[:6, :6], (), None, is_typical=True)
+    return stated, keys.gaussian_in or "elements"
+
+
+def _holder(record: OrbitRecord) -> str:
+    return "a TLE" if record.kind == "tle" else f"this {record.kind.upper()}"
 
 
 def is_position_only(covariance: Floats) -> bool:
@@ -127,8 +170,8 @@ def _from_record(
     if record is None:
         raise InputError(f"uncertainty: missing; {_MEND}")
     if record.covariance is None:
-        holder = "a TLE" if record.kind == "tle" else f"this {record.kind.upper()}"
-        raise InputError(f"uncertainty: {holder} has no covariance; {_MEND}")
+        typical = "pass --set world=real for a typical one, or " if record.mean_elements else ""
+        raise InputError(f"uncertainty: {_holder(record)} has no covariance; {typical}{_MEND}")
     if record.mean_elements is not None and abs(start.epoch - record.epoch) > SAME_EPOCH_S:
         raise InputError(
             f"epoch: the file's covariance is for {record.epoch.iso(3)}, and SGP4 does not carry it along; "

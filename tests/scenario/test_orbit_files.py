@@ -10,6 +10,7 @@ from sgp4.io import fix_checksum
 from mfup_cli.astro.frames import frame_to_gcrf
 from mfup_cli.astro.time import Epoch
 from mfup_cli.errors import InputError
+from mfup_cli.propagation.start import started
 from mfup_cli.scenario.load import catalogue, parse_override
 from mfup_cli.scenario.source import examples_folder
 
@@ -35,8 +36,8 @@ def written(name, *lines):
 
 
 @pytest.mark.parametrize(("epoch", "minutes"), [(None, 0), ("2024-08-15T08:00", 120)])
-def test_a_tle_gives_the_state_of_sgp4_at_the_scenarios_epoch(load, epoch, minutes):
-    scenario = load({"state": {"tle": tle()}, "epoch": epoch} | SPAN | SIGMAS)
+def test_an_unfollowed_tle_gives_the_state_of_sgp4_at_the_scenarios_epoch(load, epoch, minutes):
+    scenario = load({"state": {"tle": tle(), "follow_tle": False}, "epoch": epoch} | SPAN | SIGMAS)
     _, position, velocity = Satrec.twoline2rv(*tle()).sgp4_tsince(minutes)
     assert scenario.epoch == Epoch.parse("2024-08-15T06:00") + 60 * minutes
     expected = frame_to_gcrf("teme", scenario.epoch) @ (position + velocity)
@@ -66,11 +67,11 @@ def test_a_tle_may_be_set_on_the_command_line(load):
 
 
 def test_bstar_gives_the_drag_where_nothing_else_does(load):
-    forces = load("tle.yaml").forces
+    forces = load("tle.yaml", {"state.follow_tle": False}).forces
     assert 0.5 * forces.cd * forces.drag_area_m2_kg * 0.15696615 == pytest.approx(2e-4)
     assert (forces.cd, forces.srp_area_m2_kg) == (2.2, 0)
     assert load("tle.yaml", {"spacecraft": {"mass_kg": 10, "area_m2": 1}}).forces.drag_area_m2_kg == 0.1
-    scaled = load("tle.yaml", {"spacecraft.cd": 4.4})
+    forces, scaled = load("tle.yaml").forces, load("tle.yaml", {"spacecraft.cd": 4.4})
     assert (scaled.forces.cd, scaled.forces.drag_area_m2_kg) == (4.4, forces.drag_area_m2_kg)
     assert "scaled by 2" in scaled.warnings[-1]
 
@@ -185,7 +186,7 @@ def test_a_catalogue_names_every_object_and_survives_a_damaged_one(load, many):
     assert list(runs) == ["many-99901", "many-object2", "many-100003", "many-99901-2"]
     assert isinstance(runs["many-object2"], InputError)
     alone = load(many, SPAN | SIGMAS | {"state.object": 3, "name": "many-100003"})
-    assert runs["many-100003"].document == alone.document
+    assert started(runs["many-100003"]).document == alone.document
 
 
 def test_a_catalogue_of_an_ordinary_or_faulty_scenario_has_one_entry(load, many):

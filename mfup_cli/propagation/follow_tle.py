@@ -1,0 +1,105 @@
+"""Fit the numerical orbit and its drag to a TLE.
+
+A TLE's mean elements are right only inside SGP4. Its state at the epoch has the wrong energy for any other
+model, and its B* is no Cd·A/m. So the numerical orbit is fitted to SGP4's own positions over some days.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from mfup_cli.astro.elements import orbit_shape
+from mfup_cli.errors import ComputationError, InputError
+from mfup_cli.formats.mean_elements import decay_km_s, states_gcrf
+from mfup_cli.formats.orbit_record import MeanElements
+from mfup_cli.numerics.arrays import Floats
+from mfup_cli.propagation.inputs.sensitivity import sensitivity_of
+from mfup_cli.propagation.least_squares import fit_positions
+from mfup_cli.propagation.numerical import numerical_model
+from mfup_cli.propagation.tle_drag import judged_drag
+from mfup_cli.scenario.model import Scenario
+from mfup_cli.scenario.state import SAME_EPOCH_S
+from mfup_cli.scenario.tle_start import LONGEST_REACH_S, STAND_IN_M2_KG, TleStart
+
+_POSITIONS = 96
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread the times evenly, yet in step with no period
+_SGP4_SIGMA_KM = 1.0
+_MOST_SINKING_KM = 10.0  # over the fit's reach: further on, SGP4's series for drag are poor
+_WORST_MISS = 0.01  # of the semi-major axis
+_TRIES, _SHORTENING = 4, 4.0
+
+
+def follow_tle(start: TleStart) -> Scenario:
+    """The scenario whose orbit follows the TLE. Where none does, it keeps SGP4's state, with a warning."""
+    elements, unfitted = start.elements, start.unfitted
+    state_gcrf = states_gcrf(elements, start.epoch, np.zeros(1))[0]
+    forces = replace(unfitted.forces, weather=start.weather)
+    at_epoch = replace(unfitted, epoch=start.epoch, state_gcrf=state_gcrf, forces=forces, burns=())
+    guess = at_epoch
+    if start.fits_drag:  # a cd of the scenario's own then scales the drag that is found
+        guess = replace(at_epoch, forces=replace(forces, cd=STAND_IN_M2_KG / forces.drag_area_m2_kg))
+    drag = judged_drag(start, _decay_km_s(guess), decay_km_s(elements, start.epoch))
+    scale, warnings = drag.scale, list(drag.warnings)
+    if drag.is_followed:
+        fitted = _fitted(_with_drag(guess, scale), elements, drag.decay.flown_km_s)
+    else:  # drag is left out of both theories, so that their difference in it cannot bend the state
+        fitted = _fitted(_with_drag(guess, 0.0), replace(elements, bstar=0.0), 0.0)
+    if fitted is None:
+        warnings.append(
+            "state.follow_tle: no orbit under these forces follows the elements, so SGP4's state is taken as "
+            "it is, and the orbit may drift from them by hundreds of km a day; check the forces"
+        )
+    else:
+        state_gcrf, scale = fitted.state_gcrf, scale * fitted.forces.cd / guess.forces.cd
+    at_epoch = _with_drag(replace(at_epoch, state_gcrf=state_gcrf), scale)
+    return start.fitted(_carried(at_epoch, unfitted.epoch - start.epoch), scale, drag.decay, warnings)
+
+
+def _with_drag(scenario: Scenario, scale: float) -> Scenario:
+    area_m2_kg, weather = scenario.forces.drag_area_m2_kg * scale, scenario.forces.weather if scale else None
+    return replace(scenario, forces=replace(scenario.forces, drag_area_m2_kg=area_m2_kg, weather=weather))
+
+
+def _decay_km_s(scenario: Scenario) -> float:
+    """How fast the scenario's drag shrinks the semi-major axis, over the turn before the epoch."""
+    if not scenario.forces.drag_area_m2_kg:
+        return 0.0
+    shape, share = orbit_shape(scenario.state_gcrf, scenario.forces.mu_km3_s2), 0.01
+    turn_s = min(shape.period_s, LONGEST_REACH_S)
+    sensitivity = sensitivity_of(_with_drag(scenario, share), [-turn_s])
+    rate_per_cd = (sensitivity.transitions[-1] @ sensitivity.by_coefficients[-1])[0, 0] / -turn_s
+    return float(rate_per_cd * scenario.forces.cd / share * shape.a_km * shape.period_s / (3 * math.pi))
+
+
+def _fitted(guess: Scenario, elements: MeanElements, sinking_km_s: float) -> Scenario | None:
+    """Fit the state, and Cd where there is drag. A fit that fails is tried again over a shorter reach.
+
+    B* tells of the air in the days before the epoch, so under the real weather only those are fitted.
+    """
+    reach_s = min(LONGEST_REACH_S, _MOST_SINKING_KM / sinking_km_s if sinking_km_s else math.inf)
+    places = (np.arange(_POSITIONS) * _GOLDEN) % 1 * (1 if guess.forces.weather else 2) - 1
+    worst_km = _WORST_MISS * orbit_shape(guess.state_gcrf, guess.forces.mu_km3_s2).a_km
+    for attempt in range(_TRIES):
+        times_s = places * reach_s / _SHORTENING**attempt
+        with suppress(InputError, ComputationError):  # SGP4 gives no state, or the fit diverges
+            positions = states_gcrf(elements, guess.epoch, times_s)[:, :3]
+            sigmas = (guess.forces.cd, 0.0)
+            orbit = fit_positions(guess, times_s, positions, _SGP4_SIGMA_KM, sigmas, good_for_s=reach_s).orbit
+            if orbit.rms_km < worst_km:
+                return orbit.scenario
+    return None
+
+
+def _carried(scenario: Scenario, time_s: float) -> Floats:
+    if abs(time_s) <= SAME_EPOCH_S:
+        return scenario.state_gcrf
+    flight = numerical_model(scenario, [time_s]).fly(scenario.state_gcrf[None], 1)
+    if np.isfinite(flight.reentry_s[0]):
+        fallen = scenario.epoch + float(flight.reentry_s[0])
+        raise ComputationError(
+            f"epoch: the orbit of these elements re-enters at {fallen.iso(0)} UTC, before the "
+            "scenario starts; remove epoch"
+        )
+    return flight.states_gcrf[0, 0]
