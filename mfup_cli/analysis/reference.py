@@ -46,14 +46,18 @@ def compare(
         InputError: A file cannot be read, the two differ in span or initial distribution, or the truth is of
             another object or covers no stored time.
     """
-    mixture, reference = loaded(result), opened_reference(reference)
-    if not isinstance(mixture, Result):
-        raise InputError("the first holds samples, which can only be the reference: name them last")
+    mixture, reference = as_result(loaded(result)), opened_reference(reference)
     if isinstance(reference, str | Path):
         return compare_with_truth(mixture, reference, workers, progress)
     if isinstance(reference, Result):
         return compare_mixtures(mixture, reference)
     return compare_with_samples(mixture, reference, workers)
+
+
+def as_result(first: Samples | Result) -> Result:
+    if not isinstance(first, Result):
+        raise InputError("the first holds samples, which can only be the reference: name them last")
+    return first
 
 
 def opened_reference(reference: Samples | Result | str | Path) -> Samples | Result | str | Path:

@@ -31,8 +31,8 @@ def compare(paths: tuple[str, ...], plot: str | None, workers: int | None, as_js
     *results, reference_path = paths
     if not results:
         raise click.UsageError("Name a result and then its reference, such as heo.h5 heo-mc.h5.")
+    from mfup_cli.analysis.reference import as_result, opened_reference
     from mfup_cli.analysis.reference import compare as compared
-    from mfup_cli.analysis.reference import opened_reference
     from mfup_cli.analysis.truth.comparison import TruthComparison
     from mfup_cli.results.storage import load
     from mfup_cli.scenario.keys import located
@@ -44,14 +44,15 @@ def compare(paths: tuple[str, ...], plot: str | None, workers: int | None, as_js
         check_figure_path(plot)
     with working() as progress:
         progress("comparing", 0, len(results))
-        reference, records, truths = opened_reference(reference_path), [], {}
+        reference, records, truths = opened_reference(reference_path), list[dict[str, Any]](), {}
         if plot is not None and not isinstance(reference, str):
             raise InputError("--plot needs a truth as the reference; to draw samples, use mfup plot")
         for path in results:
-            result = load(path)
+            stored = load(path)
             with located(f"{path} against {reference_path}"):
+                result = as_result(stored)
                 found = compared(result, reference, workers=workers, progress=progress)
-            about = {"element_set": result.scenario.element_set, "kernels": len(result.weights)}  # type: ignore[union-attr]
+            about = {"element_set": result.scenario.element_set, "kernels": len(result.weights)}
             records.append({"result": path, "reference": reference_path} | about | asdict(found))
             if isinstance(found, TruthComparison):
                 truths[path] = found

@@ -1,6 +1,7 @@
 """The true miss against the stated spread, and the truth's percentile, over time."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -32,7 +33,12 @@ def truth_figure(comparisons: Mapping[str, TruthComparison]) -> Figure:
     handles: list[Line2D | Patch] = []
     for place, (label, comparison) in enumerate(comparisons.items()):
         rows, times, colour = comparison.truth, times_s[place] / time_s, _COLOURS[place % len(_COLOURS)]
-        style = {"color": colour, "marker": "o" if len(rows) <= 100 else "", "markersize": 3, "lw": 1}
+        style: dict[str, Any] = {
+            "color": colour,
+            "marker": "o" if len(rows) <= 100 else "",
+            "markersize": 3,
+            "lw": 1,
+        }
         for axis, (panel, (_, unit_m)) in enumerate(zip(panels, units, strict=True)):
             misses, sigmas = np.array([(r.miss_rtn_m[axis], r.sigma_rtn_m[axis]) for r in rows]).T / unit_m
             for reach in (sigmas, 2 * sigmas):

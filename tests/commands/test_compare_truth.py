@@ -133,7 +133,7 @@ def test_a_tle_cannot_condemn_a_spread_that_is_finer_than_its_own_error():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (tle(), "no TLE here is from after the start"),
+        (tle() + tle(90002, 0.1, designator="21001B"), "no TLE of this object is from after the start"),
         (tle(days=4.0), "a TLE serves up to 3 days"),
         (tle(days=0.1, designator="21001B"), "but the truth is of '90001', '2021-001B'"),
         (tle(days=0.1, inclination_deg=70, designator=""), "on another orbit"),

@@ -47,7 +47,7 @@ class Outlook:
 
 def outlook_of(given: Given, overrides: Mapping[str, Any] | None = None) -> Outlook:
     """A span among the overrides is the horizon. The scenario's own span can only lengthen the usual one."""
-    overrides, warnings = dict(overrides or {}), []
+    overrides, warnings = dict(overrides or {}), list[str]()
     if isinstance(given, Scenario):
         given, warnings = _as_keys(given)
     written = read_source(given, overrides).keys

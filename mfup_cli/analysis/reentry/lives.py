@@ -79,7 +79,8 @@ def reentry(
         flown = _fly_many(scenario, draws, times_s, life_s, workers, progress)
 
     # The weather after nearly all have come down is of no concern.
-    weather, warnings = outlook.until(min(np.quantile(flown.lives_s, 0.95, method="higher"), horizon_s))
+    late_s = float(np.quantile(flown.lives_s, 0.95, method="higher"))
+    weather, warnings = outlook.until(min(late_s, horizon_s))
     start_km = _heights_km(scenario, scenario.state_gcrf[None])[0]
     heights_km = np.insert(flown.mean_heights_km, 0, start_km, axis=1)
     description = weather.description if weather else None
@@ -87,7 +88,7 @@ def reentry(
 
 
 def _with_low_degree(scenario: Scenario) -> Scenario:
-    """The rest of the gravity field changes a life by under 1% (docs/reentry.md)."""
+    """The rest of the gravity field changes a life by about 0.5% at most (docs/reentry.md)."""
     forces = scenario.forces
     degree, order = (min(each, _GRAVITY_DEGREE) for each in (forces.gravity_degree, forces.gravity_order))
     return replace(scenario, forces=replace(forces, gravity_degree=degree, gravity_order=order))

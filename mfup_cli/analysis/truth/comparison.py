@@ -8,7 +8,7 @@ import numpy as np
 
 from mfup_cli.analysis.truth.identity import candidates, check_same_orbit, label_of
 from mfup_cli.analysis.truth.percentile import Positions
-from mfup_cli.analysis.truth.tracks import TLE_REACH_DAYS, Fix, TleTrack, Track, read_tracks
+from mfup_cli.analysis.truth.tracks import TLE_REACH_DAYS, Fix, TleTrack, Track, independent, read_tracks
 from mfup_cli.analysis.truth.verdict import verdict_of
 from mfup_cli.astro.frames import local_axes, sigmas_rtn
 from mfup_cli.errors import InputError
@@ -82,7 +82,7 @@ def compare_with_truth(
     progress: Callable[[str, int, int | None], None] = lambda *_: None,
 ) -> TruthComparison:
     stored, warnings = [*result.history, result], list[str]()
-    tracks = candidates(read_tracks(path, result.scenario, warnings), result.scenario)
+    tracks = independent(candidates(read_tracks(path, warnings), result.scenario), result.scenario)
     track = _nearest(tracks, stored)
     fixes = track.fixes([each.epoch for each in stored])
     covered = [(each, fix) for each, fix in zip(stored, fixes, strict=True) if fix]

@@ -14,8 +14,8 @@ from mfup_cli.numerics.arrays import Floats
 from mfup_cli.results.result import Result
 from mfup_cli.scenario.model import Scenario
 
-# The international designator and the catalogue number name one object each. Other labels are free text.
-_OFFICIAL = (re.compile(r"\d{4}-\d{3}[A-Z]{1,3}"), re.compile(r"\d+"))
+# An international designator, a catalogue number and an SP3 code name one object. Other labels are free text.
+_OFFICIAL = (re.compile(r"\d{4}-\d{3}[A-Z]{1,3}"), re.compile(r"\d+"), re.compile(r"[A-Z]\d\d"))
 # No error of a prediction turns an orbit's plane or changes its size this much, unless its spread says so.
 _OTHER_PLANE_DEG = 5.0
 _OTHER_SIZE = 0.1

@@ -66,8 +66,9 @@ def _cut(result: Result) -> Mixture:
     owners = np.repeat(np.arange(len(sides)), 2 * sides + 1)
     places = np.concatenate([np.linspace(-1, 1, 2 * side + 1) * bool(side) for side in sides])
     weights = np.exp(-0.5 * (_REACH_SIGMAS * places) ** 2)
-    weights *= (result.weights / np.bincount(owners, weights))[owners]
-    places /= np.sqrt(np.bincount(owners, weights * places**2) / result.weights + 1e-300)[owners]
+    weights /= np.bincount(owners, weights)[owners]
+    places /= np.sqrt(np.bincount(owners, weights * places**2) + 1e-300)[owners]
+    weights *= result.weights[owners]
     axes = result.covariances[:, 5] * (spreads / np.maximum(sigmas_rad, 1e-300))[:, None]
     covariances = result.covariances - axes[:, :, None] * axes[:, None, :]
     return Mixture(weights, result.means[owners] + places[:, None] * axes[owners], covariances[owners])
@@ -84,7 +85,7 @@ def _straight_rad(result: Result) -> Floats:
     widths_km = np.linalg.svd(np.nan_to_num(offsets), compute_uv=False)[:, -1] / np.sqrt(states.shape[1])
     shape = orbit_shape(centres[np.argmax(result.weights)], result.elements.mu_km3_s2)
     # An arc of angle θ leaves its tangent by r θ² / 2, and a mean longitude turns fastest at perigee.
-    return np.sqrt(2 * _BEND * widths_km / shape.a_km) * (1 - min(shape.e, 0.99))
+    return np.sqrt(2 * _BEND * np.hypot(widths_km, _LEAST_SIGMA_KM) / shape.a_km) * (1 - min(shape.e, 0.99))
 
 
 def _in_cartesian(result: Result, pieces: Mixture) -> Mixture:

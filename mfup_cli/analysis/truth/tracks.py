@@ -98,8 +98,8 @@ class TleTrack:
 Track = EphemerisTrack | TleTrack
 
 
-def read_tracks(path: str | Path, scenario: Scenario, warnings: list[str]) -> list[Track]:
-    """One for each object in the file. Only TLEs from after the scenario's start count as a truth."""
+def read_tracks(path: str | Path, warnings: list[str]) -> list[Track]:
+    """One for each object in the file."""
     text, source = read_text(path), printable(path)
     if is_ephemeris_text(text):
         return [EphemerisTrack(ephemeris) for ephemeris in parse_ephemerides(text, source)]
@@ -116,18 +116,29 @@ def read_tracks(path: str | Path, scenario: Scenario, warnings: list[str]) -> li
     if faults:
         warnings.append(f"{counted(len(faults), 'damaged entry', 'damaged entries')} left out: {faults[0]}")
 
-    ahead = -1.0 if scenario.duration_s < 0 else 1.0
     by_object: dict[object, dict[Epoch, OrbitRecord]] = {}
-    for record in records:
-        if ahead * (record.epoch - scenario.epoch) > _SAME_EPOCH_S:  # a set that was issued again wins
-            by_object.setdefault(record.identifiers[:1] or record.name, {})[record.epoch] = record
-    if not by_object:
+    for record in records:  # a set that was issued again replaces the first
+        by_object.setdefault(record.identifiers[:1] or record.name, {})[record.epoch] = record
+    return [TleTrack(tuple(sets[epoch] for epoch in sorted(sets))) for sets in by_object.values()]
+
+
+def independent(tracks: list[Track], scenario: Scenario) -> list[Track]:
+    """The tracks without the TLEs up to the start, from which the scenario may have been made."""
+    ahead, kept = -1.0 if scenario.duration_s < 0 else 1.0, list[Track]()
+    for track in tracks:
+        if isinstance(track, EphemerisTrack):
+            kept.append(track)
+        elif later := [
+            each for each in track.records if ahead * (each.epoch - scenario.epoch) > _SAME_EPOCH_S
+        ]:
+            kept.append(TleTrack(tuple(later)))
+    if not kept:
         side = "after" if ahead > 0 else "before"
         raise InputError(
-            f"{source}: no TLE here is from {side} the start at {scenario.epoch.iso(0)} UTC, so none can "
+            f"no TLE of this object is from {side} the start at {scenario.epoch.iso(0)} UTC, so none can "
             f"test the prediction; give TLEs from {side} it"
         )
-    return [TleTrack(tuple(sets[epoch] for epoch in sorted(sets))) for sets in by_object.values()]
+    return kept
 
 
 def _fix(record: OrbitRecord, epoch: Epoch) -> Fix | None:

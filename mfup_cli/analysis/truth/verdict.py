@@ -15,7 +15,7 @@ def verdict_of(percentiles: Floats, widened: Floats) -> tuple[str, str]:
     if np.median(widened) > 0.99 or np.mean(widened > 0.999) >= 0.25:
         return "too narrow", (
             "The spread is too narrow: the truth lies where the result says that it hardly can. Look for a "
-            "manoeuvre, or for an uncertainty or noise that is too small or missing."
+            "manoeuvre, for an uncertainty or noise that is too small, or for a truth of another object."
         )
     if np.median(widened) > 0.95 or np.mean(widened > 0.999) > 0:
         return "doubtful", (
