@@ -41,7 +41,7 @@ class Column(NamedTuple):
 
 def names_columns(cells: Sequence[str]) -> bool:
     """Whether the cells are headings, of Cartesian coordinates or of elements, and not a title's words."""
-    known = sum(bool(_name_and_unit(cell) or _ELEMENT.match(_words(cell))) for cell in cells)
+    known = sum(bool(name_and_unit(cell) or _ELEMENT.match(_words(cell))) for cell in cells)
     return known >= 3 and 2 * known >= len(cells)
 
 
@@ -62,7 +62,7 @@ def columns_by_name(headings: Sequence[str], units: Sequence[str] = ()) -> dict[
     """Where each coordinate stands. `units` is a row of units under the headings, if there is one."""
     columns = {}
     for place, heading in enumerate(headings):
-        named = _name_and_unit(heading)
+        named = name_and_unit(heading)
         if named is None:
             if _MATTERS.search(_words(heading)):
                 raise InputError(
@@ -92,7 +92,8 @@ def _words(text: str) -> str:
     return re.sub(r"[\s_.:/-]+", "_", _FILLERS.sub("", text.lower())).strip("_")
 
 
-def _name_and_unit(heading: str) -> tuple[str, str] | None:
+def name_and_unit(heading: str) -> tuple[str, str] | None:
+    """The coordinate that a heading names, and the text of its unit."""
     heading = heading[:100]
     bracketed = _BRACKETS.search(heading)
     words = _words(_BRACKETS.sub("", heading))

@@ -12,7 +12,7 @@ from mfup_cli.formats.ephemerides.axes import Axes
 from mfup_cli.formats.ephemerides.rows import Rows
 from mfup_cli.formats.ephemerides.tracks import Draft, Track
 from mfup_cli.formats.quantities import is_comment, is_placeholder
-from mfup_cli.formats.states_header import STATE_COLUMNS, _name_and_unit, columns_by_name, is_unit_row
+from mfup_cli.formats.states_header import STATE_COLUMNS, columns_by_name, is_unit_row, name_and_unit
 from mfup_cli.formats.text import numbered_lines, quoted
 
 _DELIMITERS = ",;\t| "
@@ -112,14 +112,14 @@ def _is_table(lines: list[str], delimiter: str, time_column: int) -> bool:
 
 
 def _coordinates(headings: list[str]) -> set[str]:
-    return {named[0] for heading in headings if (named := _name_and_unit(heading))}
+    return {named[0] for heading in headings if (named := name_and_unit(heading))}
 
 
 def _columns(header: _Header, units: list[str], source: str) -> tuple[list[int], list[float]]:
     """The places of x, y, z and of any vx, vy, vz, and their factors to km and km/s."""
     headings = [
         ""
-        if place == header.time_column or not (_name_and_unit(name) or _TIME.fullmatch(name.lower()))
+        if place == header.time_column or not (name_and_unit(name) or _TIME.fullmatch(name.lower()))
         else name
         for place, name in enumerate(header.headings)
     ]

@@ -35,6 +35,7 @@ class Ephemeris:
     sigmas_percent: Mapping[str, float] = field(default_factory=dict)  # of cd and cr
     manoeuvres: tuple[Manoeuvre, ...] = ()
     warnings: tuple[str, ...] = ()
+    stray_covariance_line: int | None = None  # of the first whose time no segment holds
 
     @property
     def end(self) -> Epoch:
@@ -88,7 +89,7 @@ class Ephemeris:
             text = (
                 f"{self.source}: the points around {when} are too far apart or too rough: the state "
                 f"interpolated there may be {figure(1000 * error_km, 2)} m off; give a shorter step, "
-                "or a time at which the file has a position and a velocity"
+                "or a time at which the file has a position and a velocity, or smooth them with 'mfup fit'"
             )
             if error_km > _USELESS_KM:
                 raise InputError(text)

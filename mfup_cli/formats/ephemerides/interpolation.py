@@ -19,7 +19,7 @@ from mfup_cli.numerics.arrays import Floats
 
 _LAGRANGE_POINTS = 10  # usual for precise orbits (Schenewerk, 2003)
 _HERMITE_POINTS = 4
-_REMAINDER_POINTS = 4  # what gravity leaves is small but rough, so a high degree gains nothing
+_REMAINDER_POINTS = 5  # what gravity leaves is small but rough, so a high degree gains nothing
 _GOOD_ENOUGH_KM = 1e-5
 _BLOCK = 512  # times handled together
 
@@ -64,7 +64,10 @@ def _polynomials(segment: Segment, _: Epoch, times_s: Floats) -> Iterator[Curve]
     yield position._replace(rates=velocity.values, rate_errors=velocity.value_errors)
     near = windows(segment.times_s, times_s, _HERMITE_POINTS)
     offsets_s = segment.times_s[near] - times_s[:, None]
-    yield through(offsets_s, segment.positions_km[near], segment.velocities_km_s[near])
+    terms = (
+        2 if near.shape[1] == _HERMITE_POINTS else 1
+    )  # with fewer, the last but one is still the orbit's curve
+    yield through(offsets_s, segment.positions_km[near], segment.velocities_km_s[near], terms)
 
 
 def _with_gravity(segment: Segment, start: Epoch, times_s: Floats) -> Iterator[Curve]:

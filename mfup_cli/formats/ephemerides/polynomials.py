@@ -23,11 +23,12 @@ def windows(points_s: Floats, times_s: Floats, size: int) -> Ints:
     return np.clip(after - size // 2, 0, len(points_s) - size)[:, None] + np.arange(size)
 
 
-def through(offsets_s: Floats, values: Floats, rates: Floats | None = None) -> Curve:
+def through(offsets_s: Floats, values: Floats, rates: Floats | None = None, terms: int = 2) -> Curve:
     """The polynomials with `values` (Q, K, 3), and `rates` if given, at `offsets_s` (Q, K), read at offset 0.
 
-    In Newton's form with the nearest points first, each term corrects those before it. So the size of the
-    last term estimates the error, as in Neville's algorithm. Rates make it Hermite's interpolation.
+    In Newton's form with the nearest points first, each term corrects those before it. So the largest of the
+    last `terms` estimates the error, as in Neville's algorithm. The last alone can vanish by symmetry, as it
+    does for a burn halfway between two points. Rates make it Hermite's interpolation.
     """
     order = np.argsort(np.abs(offsets_s), axis=1, kind="stable")
     if rates is not None:
@@ -36,7 +37,7 @@ def through(offsets_s: Floats, values: Floats, rates: Floats | None = None) -> C
     nodes, differences = offsets_s[rows, order][..., None], values[rows, order]
     value, rate = differences[:, 0].copy(), np.zeros_like(differences[:, 0])
     product, product_rate = np.ones_like(nodes[:, 0]), np.zeros_like(nodes[:, 0])
-    term, rate_term = np.where(nodes[:, 0] == 0, 0.0, np.inf), np.full_like(product, np.inf)
+    sizes = [np.column_stack([np.where(nodes[:, 0] == 0, 0.0, np.inf), np.full_like(product, np.inf)])]
     for degree in range(1, nodes.shape[1]):
         spans = nodes[:, degree:] - nodes[:, :-degree]
         differences = np.diff(differences, axis=1) / np.where(spans == 0, 1.0, spans)
@@ -46,4 +47,6 @@ def through(offsets_s: Floats, values: Floats, rates: Floats | None = None) -> C
         product, product_rate = product * lag, product_rate * lag + product
         term, rate_term = product * differences[:, 0], product_rate * differences[:, 0]
         value, rate = value + term, rate + rate_term
-    return Curve(value, rate, np.linalg.norm(term, axis=1), np.linalg.norm(rate_term, axis=1))
+        sizes.append(np.linalg.norm([term, rate_term], axis=2).T)
+    value_errors, rate_errors = np.max(sizes[-terms:], axis=0).T
+    return Curve(value, rate, value_errors, rate_errors)

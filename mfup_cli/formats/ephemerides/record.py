@@ -78,6 +78,11 @@ def _covariance(ephemeris: Ephemeris, time_s: float, state_axes: Axes, warnings:
             f"{ephemeris.source}: the segment around {when} has no covariance, and none is carried across "
             "a segment's end; give another epoch, or an uncertainty of your own"
         )
+    if line := ephemeris.stray_covariance_line:
+        raise InputError(
+            f"{ephemeris.source}, line {line}: no states lie around the time of this covariance; "
+            "mend its time, or give an uncertainty of your own"
+        )
     return {}
 
 

@@ -92,6 +92,8 @@ def stk_drafts(text: str, source: str) -> list[Draft]:
     times, values = rows.first_and_rest()
     origin = _origin(keys, times)
     states = values.numbers([3 + 3 * bool(form[2]) + 3 * bool(form[3])], "a state after its time")[:, :6]
+    if "CoordinateSystem" not in keys and not form[1]:
+        keys.warn("CoordinateSystem", "none is given, so the states are taken as Fixed, as STK takes them")
     axes = _axes(keys, "CoordinateSystem", "J2000" if form[1] == "eci" else "FIXED")
     track = Track(rows.lines, _times_s(keys, times, origin), _unit_km(keys) * states, axes)
     track.jumps_s = _times_s(keys, tables["segmentboundarytimes"], origin).tolist()

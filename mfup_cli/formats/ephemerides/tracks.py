@@ -102,6 +102,7 @@ def assemble(draft: Draft) -> Ephemeris:
         sigmas_percent=draft.sigmas_percent,
         manoeuvres=draft.manoeuvres,
         warnings=tuple(dict.fromkeys(draft.warnings)),
+        stray_covariance_line=min(unused, default=None),
     )
 
 

@@ -37,12 +37,12 @@ def test_velocities_that_disagree_with_the_positions_do_not_spoil_them(read):
     assert np.abs(state[:3] - files.flight([450]).states[0, :3]).max() < 1e-6
 
 
-def test_a_coarse_step_is_warned_of_with_about_its_true_error(read):
+def test_a_coarse_step_is_warned_of_with_no_less_than_its_true_error(read):
     ephemeris, warnings = read(files.csv(files.flight(600.0 * np.arange(12)))), []
     truth = files.flight(np.arange(100, 6600, 200))
     misses_km = np.linalg.norm((ephemeris.states_at(truth.times_s, warnings) - truth.states)[:, :3], axis=1)
     assert "too far apart or too rough" in warnings[0]
-    assert misses_km.max() < ephemeris.interpolated(truth.times_s).errors_km.max() < 0.2
+    assert (misses_km < ephemeris.interpolated(truth.times_s).errors_km).all()
 
 
 def test_a_step_of_over_a_quarter_revolution_is_a_gap_but_its_points_are_kept(read):
@@ -57,6 +57,22 @@ def test_a_wild_point_is_refused(read):
     points.states[7, 0] += 50
     with pytest.raises(InputError, match="too far apart or too rough"):
         read(files.csv(points)).states_at(450, [])
+
+
+@pytest.mark.parametrize("width", [3, 6])
+@pytest.mark.parametrize("burn_s", [600, 610, 630])
+def test_a_burn_that_the_file_does_not_declare_shows_in_the_estimated_error(burn_s, width, read):
+    kicked = files.flight([burn_s]).states[0] + [0, 0, 0, 0, 0, 1e-3]
+
+    def with_burn(times_s):
+        points = files.flight(times_s)
+        points.states[times_s > burn_s] = files.flight(times_s[times_s > burn_s] - burn_s, kicked).states
+        return points
+
+    truth = with_burn(np.arange(5.0, 1260, 10))
+    states, errors_km = read(files.csv(with_burn(60.0 * np.arange(22)), width)).interpolated(truth.times_s)
+    misses = np.abs(states - truth.states)[errors_km < 1e-3]  # those of which no warning tells
+    assert len(misses) > 5 and misses[:, :3].max() < 1e-3 and misses[:, 3:].max() < 2e-6  # 1 m and 2 mm/s
 
 
 def test_a_change_of_step_is_no_gap(read):

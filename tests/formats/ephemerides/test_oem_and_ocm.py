@@ -131,6 +131,14 @@ def test_an_ocm_covariance_is_in_tnw_by_default_and_may_be_of_position_only(read
     assert not found[3:].any()
 
 
+def test_a_covariance_for_a_time_without_states_is_not_used(read):
+    points = files.flight(POINTS.times_s)
+    points.covariances[1:] = 0
+    ephemeris = read(files.oem(points).replace("EPOCH = 2025", "EPOCH = 1996"))
+    with pytest.raises(InputError, match="line 26: no states lie around the time of this covariance"):
+        record_at(ephemeris)
+
+
 def test_a_covariance_that_cannot_be_used_stops_only_those_who_need_it(read):
     ephemeris = read(ocm_of(TRAJ, block("COV", [f"0 {words(np.ones(21))}"], COV_TYPE="ADBARV")))
     assert record_at(ephemeris, needs_covariance=False).covariance is None

@@ -90,7 +90,7 @@ def test_starlink_covariances_left_out_are_found_again():
     ],
 )
 def test_other_operators_files_start_in_a_low_orbit(name, start):
-    record = record_at(first(name))
+    record = record_at(first(name), needs_covariance=False)
     assert record.epoch.iso(0) == start
     assert 6600 < np.linalg.norm(record.state[:3]) < 7400 and 7 < np.linalg.norm(record.state[3:]) < 8
 
