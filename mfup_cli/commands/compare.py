@@ -12,6 +12,7 @@ from mfup_cli.errors import InputError
 from mfup_cli.formats.phrases import counted, figure
 
 _MOST_ROWS = 24
+_AXES = ("radial", "along-track", "cross-track")
 
 
 @click.command()
@@ -108,14 +109,14 @@ def _print_truth(record: dict[str, Any]) -> None:
     rows = record["truth"]
     stride = -(-len(rows) // _MOST_ROWS)
     shown = rows[::-stride][::-1]
-    unit, unit_m = ("km", 1000) if max(rows[-1]["sigma_rtn_m"]) > 10_000 else ("m", 1)
+    units = [("km", 1000) if sigma_m > 1000 else ("m", 1) for sigma_m in rows[-1]["sigma_rtn_m"]]
     fact("Against", f"{record['reference']}: {record['against']}")
     say()
-    axes = (f"{axis} ({unit})" for axis in ("radial", "along-track", "cross-track"))
+    axes = (f"{axis} ({unit})" for axis, (unit, _) in zip(_AXES, units, strict=True))
     lines = [("miss / sigma at (UTC)", *axes, "percentile")]
     for row in shown:
-        pairs = zip(row["miss_rtn_m"], row["sigma_rtn_m"], strict=True)
-        cells = (f"{figure(miss / unit_m)} / {figure(sigma / unit_m)}" for miss, sigma in pairs)
+        pairs = zip(row["miss_rtn_m"], row["sigma_rtn_m"], units, strict=True)
+        cells = (f"{figure(miss / unit_m)} / {figure(sigma / unit_m)}" for miss, sigma, (_, unit_m) in pairs)
         lines.append((row["epoch"][:19], *cells, f"{row['percentile']:.1%}"))
     terminal.table(lines)
     say()

@@ -82,7 +82,8 @@ def compare_with_truth(
     progress: Callable[[str, int, int | None], None] = lambda *_: None,
 ) -> TruthComparison:
     stored, warnings = [*result.history, result], list[str]()
-    tracks = independent(candidates(read_tracks(path, warnings), result.scenario), result.scenario)
+    tracks = read_tracks(path, result.scenario.regime, warnings)
+    tracks = independent(candidates(tracks, result.scenario), result.scenario)
     track = _nearest(tracks, stored)
     fixes = track.fixes([each.epoch for each in stored])
     covered = [(each, fix) for each, fix in zip(stored, fixes, strict=True) if fix]

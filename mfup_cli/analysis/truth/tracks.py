@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfup_cli.astro.constants import DAY_S, EARTH_RADIUS_KM
+from mfup_cli.astro.constants import DAY_S
 from mfup_cli.astro.frames import frame_to_gcrf
 from mfup_cli.astro.time import Epoch
 from mfup_cli.errors import InputError
@@ -20,13 +20,12 @@ from mfup_cli.formats.phrases import counted
 from mfup_cli.formats.text import printable, read_text
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.scenario.model import Scenario
+from mfup_cli.scenario.tle_errors import TLE_ERRORS, TleErrors
 
 TLE_REACH_DAYS = 3
 
 _USELESS_KM = 1.0  # an interpolation that may be this far off does not count as covered
 _SAME_EPOCH_S = 1.0
-# A TLE's radial, along-track and cross-track error at its epoch, for each Earth radius of the orbit's size.
-_TLE_SIGMA_RTN_KM = np.array([0.15, 0.6, 0.25])
 _TLE_DRAG_ERROR = 0.25  # of what drag has moved the object since the TLE's epoch
 
 
@@ -69,6 +68,7 @@ class EphemerisTrack:
 @dataclass(frozen=True)
 class TleTrack:
     records: tuple[OrbitRecord, ...]  # in order of time
+    errors: TleErrors
 
     @property
     def name(self) -> str | None:
@@ -92,13 +92,14 @@ class TleTrack:
         """Each time is served by the element set whose epoch is nearest."""
         first = self.records[0].epoch
         times_s = np.array([record.epoch - first for record in self.records])
-        return [_fix(self.records[np.argmin(np.abs(times_s - (epoch - first)))], epoch) for epoch in epochs]
+        nearest = (self.records[np.argmin(np.abs(times_s - (epoch - first)))] for epoch in epochs)
+        return [_fix(record, epoch, self.errors) for record, epoch in zip(nearest, epochs, strict=True)]
 
 
 Track = EphemerisTrack | TleTrack
 
 
-def read_tracks(path: str | Path, warnings: list[str]) -> list[Track]:
+def read_tracks(path: str | Path, kind_of_orbit: str, warnings: list[str]) -> list[Track]:
     """One for each object in the file."""
     text, source = read_text(path), printable(path)
     if is_ephemeris_text(text):
@@ -119,7 +120,8 @@ def read_tracks(path: str | Path, warnings: list[str]) -> list[Track]:
     by_object: dict[object, dict[Epoch, OrbitRecord]] = {}
     for record in records:  # a set that was issued again replaces the first
         by_object.setdefault(record.identifiers[:1] or record.name, {})[record.epoch] = record
-    return [TleTrack(tuple(sets[epoch] for epoch in sorted(sets))) for sets in by_object.values()]
+    errors = TLE_ERRORS[kind_of_orbit]
+    return [TleTrack(tuple(sets[epoch] for epoch in sorted(sets)), errors) for sets in by_object.values()]
 
 
 def independent(tracks: list[Track], scenario: Scenario) -> list[Track]:
@@ -131,7 +133,7 @@ def independent(tracks: list[Track], scenario: Scenario) -> list[Track]:
         elif later := [
             each for each in track.records if ahead * (each.epoch - scenario.epoch) > _SAME_EPOCH_S
         ]:
-            kept.append(TleTrack(tuple(later)))
+            kept.append(replace(track, records=tuple(later)))
     if not kept:
         side = "after" if ahead > 0 else "before"
         raise InputError(
@@ -141,7 +143,7 @@ def independent(tracks: list[Track], scenario: Scenario) -> list[Track]:
     return kept
 
 
-def _fix(record: OrbitRecord, epoch: Epoch) -> Fix | None:
+def _fix(record: OrbitRecord, epoch: Epoch, errors: TleErrors) -> Fix | None:
     elements, elapsed_s = record.mean_elements, epoch - record.epoch
     assert elements is not None
     if abs(elapsed_s) > TLE_REACH_DAYS * DAY_S:
@@ -151,6 +153,7 @@ def _fix(record: OrbitRecord, epoch: Epoch) -> Fix | None:
         dragless = state_teme(replace(elements, bstar=0.0), record.epoch, elapsed_s)
     except InputError:  # the object has come down by then
         return None
-    sigma_rtn_km = _TLE_SIGMA_RTN_KM * np.linalg.norm(state[:3]) / EARTH_RADIUS_KM
-    sigma_rtn_km[1] = np.hypot(sigma_rtn_km[1], _TLE_DRAG_ERROR * np.linalg.norm((state - dragless)[:3]))
+    drag_km = _TLE_DRAG_ERROR * np.linalg.norm((state - dragless)[:3])
+    along_km = [errors.timing_km, 2 * errors.radial_km, errors.drift_km_day * elapsed_s / DAY_S, drag_km]
+    sigma_rtn_km = np.array([errors.radial_km, np.linalg.norm(along_km), errors.cross_km])
     return Fix(frame_to_gcrf("teme", epoch) @ state, sigma_rtn_km)
