@@ -15,7 +15,8 @@ from scipy.stats import multivariate_normal
 import mfup_cli as mfup
 from benchmarks import daceypy_peer, heyoka_peer
 from benchmarks.measure import ORBITS, Row, best_seconds, command, full_rank, shown
-from mfup_cli.dynamics.numerical.model import NumericalModel, Tolerances
+from mfup_cli.dynamics.numerical.accuracy import CONVERGED
+from mfup_cli.dynamics.numerical.model import NumericalModel
 from mfup_cli.dynamics.sgp4.model import Sgp4Model
 from mfup_cli.mixture.gaussians import Mixture
 from mfup_cli.numerics.taylor import Taylor
@@ -27,7 +28,7 @@ _GRAVITY_ONLY = {"forces.srp": False, "forces.drag": "none"}
 def _ours(scenario: Scenario, count: int) -> tuple[float, float]:
     """Seconds a Monte Carlo sample at the default settings, and the largest error in mm."""
     samples = mfup.monte_carlo(scenario, 64)
-    tight = NumericalModel(scenario.epoch, [scenario.duration_s], scenario.forces, Tolerances(1e-15, 3e-11))
+    tight = NumericalModel(scenario.epoch, [scenario.duration_s], scenario.forces, CONVERGED)
     errors = samples.states - tight.fly(samples.initial_states).states_gcrf[:, 0]
     seconds = best_seconds(lambda: mfup.monte_carlo(scenario, count, workers=1), 3 if count < 999 else 7)
     return seconds / count, 1e6 * np.linalg.norm(errors[:, :3], axis=1).max()

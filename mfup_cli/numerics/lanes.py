@@ -41,11 +41,16 @@ class _Lanes(_Vector):
     element = ir.DoubleType()
 
 
+class _Singles(_Lanes):
+    element = ir.FloatType()
+
+
 class _Mask(_Vector):
     element = ir.IntType(1)
 
 
 @register_model(_Lanes)
+@register_model(_Singles)
 @register_model(_Mask)
 def _model(manager: Any, kind: _Vector) -> Any:
     return models.PrimitiveModel(manager, kind, ir.VectorType(kind.element, kind.width))
@@ -59,24 +64,30 @@ def _integers(width: int) -> Any:
     return ir.VectorType(ir.IntType(64), width)
 
 
-def _broadcast(context: Any, builder: Any, value: Any, kind: Any, width: int) -> Any:
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any, like: _Vector) -> Any:
     if isinstance(kind, _Vector):
         return value
-    first = builder.insert_element(
-        _doubles(width)(None), context.cast(builder, value, kind, types.float64), ir.IntType(32)(0)
+    number = context.cast(
+        builder, value, kind, types.float32 if isinstance(like, _Singles) else types.float64
     )
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), width)(None))
+    first = builder.insert_element(ir.VectorType(number.type, like.width)(None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), like.width)(None))
 
 
 def _define(
-    function: Any, arity: int, emit: Callable[..., Any], result: Callable[[int], Any] = _Lanes
+    function: Any, arity: int, emit: Callable[..., Any], result: Callable[[int], Any] | None = None
 ) -> None:
-    """Give `function` a meaning where one of its arguments is lanes; plain numbers are broadcast."""
+    """Give `function` a meaning where one of its arguments is lanes; plain numbers are broadcast.
+
+    The result has the precision of the lanes, unless `result` makes its type from their width.
+    """
 
     def result_type(*kinds: Any) -> Any:
-        widths = {kind.width for kind in kinds if isinstance(kind, _Vector)}
-        known = all(isinstance(kind, _Vector | types.Number) for kind in kinds)
-        return result(widths.pop()) if known and len(widths) == 1 else None
+        vectors = {_Lanes(kind.width) if isinstance(kind, _Mask) else kind for kind in kinds}
+        vectors = {kind for kind in vectors if not isinstance(kind, types.Number)}
+        if len(vectors) != 1 or not isinstance(like := vectors.pop(), _Lanes):
+            return None
+        return result(like.width) if result else like
 
     typer = {1: lambda a: result_type(a), 2: lambda a, b: result_type(a, b)}.get(
         arity, lambda a, b, c: result_type(a, b, c)
@@ -84,9 +95,9 @@ def _define(
     type_callable(function)(lambda context: typer)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        width = next(kind.width for kind in signature.args if isinstance(kind, _Vector))
+        like = next(kind for kind in signature.args if isinstance(kind, _Vector))
         pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(_broadcast(context, builder, value, kind, width) for value, kind in pairs))
+        return emit(builder, *(_broadcast(context, builder, value, kind, like) for value, kind in pairs))
 
     if arity == 2:
         for kinds in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
@@ -96,9 +107,10 @@ def _define(
             lower_builtin(function, first, *[types.Any] * (arity - 1))(lower)
 
 
-def _llvm(name: str, result: Any = None) -> Callable[..., Any]:
+def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, x: Any) -> Any:
-        kind, full_name = ir.FunctionType(result or x.type, [x.type]), f"llvm.{name}.v{x.type.count}f64"
+        kind = ir.FunctionType(x.type, [x.type])
+        full_name = f"llvm.{name}.v{x.type.count}{x.type.element.intrinsic_name}"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), [x])
 
     return emit
@@ -117,6 +129,17 @@ def _any_set(builder: Any, mask: Any) -> Any:
     return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
 
 
+def _largest(builder: Any, x: Any) -> Any:
+    """LLVM's own reduction takes the lanes one by one, for the sake of NaNs."""
+    count = x.type.count
+    x = _choose(">")(builder, x, x.type([-math.inf] * count))
+    while count > 1:
+        count //= 2
+        halves = (ir.VectorType(ir.IntType(32), count)(list(range(at, at + count))) for at in (0, count))
+        x = _choose(">")(builder, *(builder.shuffle_vector(x, x, half) for half in halves))
+    return builder.extract_element(x, ir.IntType(32)(0))
+
+
 def _power_of_two(builder: Any, exponent: Any) -> Any:
     integers = _integers(exponent.type.count)
     biased = builder.add(builder.fptosi(exponent, integers), integers([1023] * integers.count))
@@ -126,6 +149,15 @@ def _power_of_two(builder: Any, exponent: Any) -> Any:
 def largest(x: Number) -> float:
     """The largest of the lanes; a NaN among them is passed over."""
     return float(np.max(x))
+
+
+def single(x: Number) -> Number:
+    """Round to single precision, in which lanes take half the registers and half the time."""
+    return np.float32(x)
+
+
+def double(x: Number) -> Number:
+    return np.float64(x)
 
 
 def _two_to_the(exponent: Number) -> Number:
@@ -147,7 +179,11 @@ _define(where, 3, lambda builder, mask, a, b: builder.select(mask, a, b))
 _define(functions.anywhere, 1, _any_set, lambda width: types.boolean)
 _define(functions.plain, 1, lambda builder, x: x)
 _define(functions.filled, 2, lambda builder, like, value: value)
-_define(largest, 1, _llvm("vector.reduce.fmax", ir.DoubleType()), lambda width: types.float64)
+_define(largest, 1, _largest, lambda width: types.float64)
+_define(
+    single, 1, lambda builder, x: builder.fptrunc(x, ir.VectorType(ir.FloatType(), x.type.count)), _Singles
+)
+_define(double, 1, lambda builder, x: builder.fpext(x, _doubles(x.type.count)), _Lanes)
 _define(_two_to_the, 1, _power_of_two)
 
 
@@ -176,7 +212,7 @@ def row_access(width: int) -> tuple[Any, Any]:
     @intrinsic
     def store(_: Any, array: Any, row: Any, value: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            lanes = _broadcast(context, builder, values[2], signature.args[2], width)
+            lanes = _broadcast(context, builder, values[2], signature.args[2], _Lanes(width))
             builder.store(lanes, address(context, builder, signature, values), align=8)
             return context.get_dummy_value()
 

@@ -14,9 +14,10 @@ from mfup_cli.astro.time import Epoch
 from mfup_cli.dynamics.force_model import ForceModel
 from mfup_cli.dynamics.forces import gravity as field
 from mfup_cli.dynamics.numerical.accelerations import forces_of, gravity, surface_forces
+from mfup_cli.dynamics.numerical.accuracy import CONVERGED, tolerances_for
 from mfup_cli.dynamics.numerical.expansion import TaylorIntegrator
-from mfup_cli.dynamics.numerical.model import NumericalModel, Tolerances, tolerances_for
-from mfup_cli.dynamics.numerical.sky import CHANNELS, sky_at, tabulate_sky
+from mfup_cli.dynamics.numerical.model import NumericalModel
+from mfup_cli.dynamics.numerical.sky import sky_at, tabulate_sky
 from mfup_cli.dynamics.secular import SecularModel
 from mfup_cli.numerics.taylor import Taylor
 
@@ -32,7 +33,6 @@ RUNGS = {
 }
 ALLOWED_KM = {"HEO": 1e-5, "MEO": 1e-5, "LEO": 5e-5}
 EQUINOX = Epoch.parse("2024-03-20")  # every orbit is eclipsed
-CONVERGED = Tolerances(step=1e-15, kink_km=1e-11)
 half_a_metre_km = 5e-4
 
 
@@ -77,13 +77,13 @@ def test_perturbed_states_together_and_alone(name):
 
 @pytest.mark.parametrize("point", [p for case in CASES.values() for p in case["accelerations"]])
 def test_each_acceleration_on_plain_floats(point):
-    sky = sky_at(tabulate_sky(Epoch.parse(point["epoch_utc"]), 1.0), 0.0, np.empty(CHANNELS))
+    sky = sky_at(tabulate_sky(Epoch.parse(point["epoch_utc"]), 1.0), 0.0)
     position, velocity = tuple(point["state"][:3]), tuple(point["state"][3:])
     switches = RUNGS | {"central": {"mu_km3_s2": MU}, "sun": {"sun": True}, "moon": {"moon": True}}
     for name, expected in point["acceleration_km_s2"].items():
         forces = forces_of(replace(BARE, **{"mu_km3_s2": 0.0} | switches[name]))
         surface = surface_forces(forces, 2.0, 1.5, 0.0, sky.gcrf_to_itrf[2], sky.sun_km, position, velocity)
-        total = np.add(gravity(forces, forces.degree, sky, position, velocity), surface.acceleration)
+        total = np.add(gravity(forces, sky, position, velocity), surface)
         assert np.linalg.norm(total - expected) < 1e-6 * np.linalg.norm(expected), name
 
 
@@ -132,12 +132,12 @@ def test_two_days_stay_near_the_converged_answer(name, area_m2_kg):
 
 def test_strong_surface_forces_agree_with_scipy_on_the_plain_equations():
     model = ForceModel(MU, 2, 0, False, False, 1.0, 2.2, 1.0, 1.3)
-    forces, table, scratch = forces_of(model), tabulate_sky(EQUINOX, 6000.0), np.empty(CHANNELS)
+    forces, table = forces_of(model), tabulate_sky(EQUINOX, 6000.0)
 
     def rates(t, y):
-        sky, r, v = sky_at(table, t, scratch), tuple(y[:3]), tuple(y[3:])
+        sky, r, v = sky_at(table, t), tuple(y[:3]), tuple(y[3:])
         surface = surface_forces(forces, 2.2, 1.3, t, sky.gcrf_to_itrf[2], sky.sun_km, r, v)
-        return np.r_[v, np.add(gravity(forces, 2, sky, r, v), surface.acceleration)]
+        return np.r_[v, np.add(gravity(forces, sky, r, v), surface)]
 
     state = orbit(6778, 0.01, 51)
     expected = solve_ivp(rates, (0, 6000), state, "DOP853", rtol=1e-13, atol=1e-13, max_step=15).y[:, -1]

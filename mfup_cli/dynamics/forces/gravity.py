@@ -15,20 +15,34 @@ from mfup_cli.numerics.vectors import Vector, dot, minus, plus_times, times
 FIELD_RADIUS_KM = 6378.1363
 SUN_MU_KM3_S2 = 132712440040.944  # DE421
 MOON_MU_KM3_S2 = 4902.800076
+_C20 = -4.84165143790815e-4  # the first row of the table
 
 
 @generic
 def point_mass(mu_km3_s2: float, towards_km: Vector) -> Vector:
     squared = dot(towards_km, towards_km)
-    return times(mu_km3_s2 / (squared * sqrt(squared)), towards_km)
+    return times(mu_km3_s2 * (1.0 / (squared * sqrt(squared))), towards_km)
+
+
+@generic
+def oblateness(pole: Vector, position_km: Vector) -> Vector:
+    """Return the pull of J2 alone, in any frame."""
+    squared, north = dot(position_km, position_km), dot(pole, position_km)
+    per_r3 = 1.0 / (squared * sqrt(squared))
+    per_r2 = per_r3 * sqrt(squared)
+    direction = plus_times(times(1.0 - 5.0 * north * north * per_r2, position_km), 2.0 * north, pole)
+    return times(
+        1.5 * math.sqrt(5.0) * _C20 * EARTH_MU_KM3_S2 * FIELD_RADIUS_KM**2 * per_r2 * per_r3, direction
+    )
 
 
 @generic
 def point_mass_gradient(mu_km3_s2: float, position_km: Vector, offset_km: Vector) -> Vector:
     """To first order, how much the pull of a mass at the origin differs at position + offset."""
-    inverse_squared = 1.0 / dot(position_km, position_km)
-    stretch = plus_times(offset_km, -3.0 * dot(position_km, offset_km) * inverse_squared, position_km)
-    return times(-mu_km3_s2 * inverse_squared * sqrt(inverse_squared), stretch)
+    squared = dot(position_km, position_km)
+    per_r3 = 1.0 / (squared * sqrt(squared))
+    stretch = plus_times(offset_km, -3.0 * dot(position_km, offset_km) * per_r3 * sqrt(squared), position_km)
+    return times(-mu_km3_s2 * per_r3, stretch)
 
 
 @generic
@@ -77,7 +91,7 @@ def degree_felt(degree: int, radius_km: Number) -> int:
 
 
 @cache
-def harmonic_table(degree: int, order: int) -> Floats:
+def harmonic_table(degree: int, order: int, with_j2: bool = True) -> Floats:
     """(order + 2, degree + 2, 7), by m and n: q's recursion factor, then its complex weight in ax, ay, az.
 
     The gradient of term (n, m) lies in the harmonics of degree n + 1 (Montenbruck and Gill, eq. 3.33).
@@ -88,6 +102,8 @@ def harmonic_table(degree: int, order: int) -> Floats:
     for n, m, c, s in ((int(n), int(m), c, s) for n, m, c, s in rows if n <= degree and m <= order):
         norm = math.sqrt((2 if m else 1) * (2 * n + 1) * math.factorial(n - m) / math.factorial(n + m))
         term = complex(c, -s) * norm * EARTH_MU_KM3_S2 / FIELD_RADIUS_KM**2
+        if (n, m) == (2, 0) and not with_j2:
+            continue
         weights[m + 1, n + 1] += (term / 2 if m else term) * np.array([-1, 1j, 0])
         weights[m, n + 1, 2] -= (n - m + 1) * term
         if m:

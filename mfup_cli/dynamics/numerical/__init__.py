@@ -1,1 +1,1 @@
-"""The numerical model: the forces integrated with DOP853, on lanes of trajectories or on polynomials."""
+"""The numerical model: the forces integrated on lanes of trajectories, or on polynomials."""

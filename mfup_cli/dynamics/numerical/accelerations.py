@@ -1,4 +1,4 @@
-"""The forces summed: gravity, which is smooth, and the surface forces, which have kinks."""
+"""The forces of a model, in the groups that the integrator evaluates apart, and summed at one point."""
 
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from mfup_cli.dynamics.forces.gravity import (
     SUN_MU_KM3_S2,
     harmonic_table,
     harmonics,
+    oblateness,
     point_mass,
     third_body,
 )
@@ -20,7 +21,7 @@ from mfup_cli.dynamics.numerical.sky import Sky
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.functions import Number, Numbers, filled, plain, where
 from mfup_cli.numerics.jit import generic
-from mfup_cli.numerics.vectors import Vector, plus, plus_times, rotated, rotated_back, times
+from mfup_cli.numerics.vectors import Vector, plus, plus_times, rotated, rotated_back
 
 
 class Forces(NamedTuple):
@@ -34,21 +35,10 @@ class Forces(NamedTuple):
     relativity: bool
     drag_area_m2_kg: float
     srp_area_m2_kg: float
-    harmonics: Floats
+    harmonics: Floats  # without J2
     densities: Floats
     nrlmsise: bool  # or else Harris-Priester
     air: AirTable | Numbers
-
-
-class Surface(NamedTuple):
-    """The surface forces at a point, and what tells how near their next kink is."""
-
-    acceleration: Vector
-    damping_per_s: Number  # drag over airspeed; zero above the ceiling
-    uncut_drag: Vector  # as if there were no ceiling
-    height_km: Number
-    unshaded_sunlight: Vector
-    shadow_clearance_rad: Number
 
 
 def forces_of(model: ForceModel, air: AirTable | Numbers = NO_AIR) -> Forces:
@@ -62,7 +52,7 @@ def forces_of(model: ForceModel, air: AirTable | Numbers = NO_AIR) -> Forces:
         bool(model.relativity),
         float(model.drag_area_m2_kg),
         float(model.srp_area_m2_kg),
-        harmonic_table(model.gravity_degree, model.gravity_order),
+        harmonic_table(model.gravity_degree, model.gravity_order, with_j2=False),
         density_table(),
         model.weather is not None,
         air,
@@ -70,8 +60,17 @@ def forces_of(model: ForceModel, air: AirTable | Numbers = NO_AIR) -> Forces:
 
 
 @generic
-def gravity(forces: Forces, degree: int, sky: Sky, position_km: Vector, velocity_km_s: Vector) -> Vector:
+def central_pull(forces: Forces, pole: Vector, position_km: Vector) -> Vector:
+    """Return the pull of the Earth's mass and of its J2, which is all but 1e-5 of the force."""
     total = point_mass(-forces.mu_km3_s2, position_km)
+    return plus(total, oblateness(pole, position_km)) if forces.degree >= 2 else total
+
+
+@generic
+def distant_pull(forces: Forces, sky: Sky, position_km: Vector, velocity_km_s: Vector) -> Vector:
+    """Return the small forces that change slowly along an orbit: Sun, Moon, tides and relativity."""
+    zero = filled(position_km[0], 0.0)
+    total = zero, zero, zero
     if forces.sun:
         total = plus(total, third_body(SUN_MU_KM3_S2, sky.sun_km, position_km))
     if forces.moon:
@@ -82,13 +81,31 @@ def gravity(forces: Forces, degree: int, sky: Sky, position_km: Vector, velocity
         total = plus(total, core_resonance(position_km))
     if forces.relativity:
         total = plus(total, schwarzschild(forces.mu_km3_s2, position_km, velocity_km_s))
-    if degree >= 2:
-        field = harmonics(forces.harmonics, degree, rotated(sky.gcrf_to_itrf, position_km))
-        total = plus(total, rotated_back(sky.gcrf_to_itrf, field))
     return total
 
 
 @generic
+def air_at(
+    forces: Forces, time_s: Number, pole: Vector, sun_km: Vector, position_km: Vector
+) -> tuple[Number, Number, Number]:
+    """Return the density as if there were no ceiling, 1 below the ceiling and 0 above, and the height."""
+    height = height_km(pole, position_km)
+    if forces.nrlmsise:
+        return nrlmsise_kg_m3(forces.air, time_s, pole, position_km, height), filled(height, 1.0), height
+    density = density_kg_m3(forces.densities, pole, sun_km, position_km, height)
+    return density, where(height > CEILING_KM, 0.0, 1.0), height
+
+
+def gravity(forces: Forces, sky: Sky, position_km: Vector, velocity_km_s: Vector) -> Vector:
+    """Return all of gravity at one point."""
+    total = central_pull(forces, sky.gcrf_to_itrf[2], position_km)
+    total = plus(total, distant_pull(forces, sky, position_km, velocity_km_s))
+    if forces.degree < 2:
+        return total
+    field = harmonics(forces.harmonics, forces.degree, rotated(sky.gcrf_to_itrf, position_km))
+    return plus(total, rotated_back(sky.gcrf_to_itrf, field))
+
+
 def surface_forces(
     forces: Forces,
     cd: Number,
@@ -98,23 +115,14 @@ def surface_forces(
     sun_km: Vector,
     position: Vector,
     velocity: Vector,
-) -> Surface:
-    """Return drag and radiation pressure `time_s` after the epoch."""
-    zero = filled(position[0], 0.0)
-    total = uncut = unshaded = (zero, zero, zero)
-    damping = height = clearance = zero
+) -> Vector:
+    """Return drag and radiation pressure at one point, `time_s` after the epoch."""
+    total: Vector = 0.0, 0.0, 0.0
     if forces.drag_area_m2_kg > 0:
-        height = height_km(pole, position)
-        if forces.nrlmsise:
-            density, inside = nrlmsise_kg_m3(forces.air, time_s, pole, position, height), filled(height, 1.0)
-        else:
-            density = density_kg_m3(forces.densities, pole, sun_km, position, height)
-            inside = where(height > CEILING_KM, 0.0, 1.0)
-        uncut, damping = drag(cd * forces.drag_area_m2_kg, density, pole, position, velocity)
-        total, damping = times(inside, uncut), inside * damping
+        density, inside, _ = air_at(forces, time_s, pole, sun_km, position)
+        total, _ = drag(cd * forces.drag_area_m2_kg, inside * density, pole, position, velocity)
     if forces.srp_area_m2_kg > 0:
-        unshaded = sunlight(cr * forces.srp_area_m2_kg, sun_km, position)
         # The penumbra is seconds wide: a series taken inside it would not hold for a whole kernel.
-        share, clearance = lighting(sun_km, (plain(position[0]), plain(position[1]), plain(position[2])))
-        total = plus_times(total, share, unshaded)
-    return Surface(total, damping, uncut, height, unshaded, clearance)
+        share, _ = lighting(sun_km, (plain(position[0]), plain(position[1]), plain(position[2])))
+        total = plus_times(total, share, sunlight(cr * forces.srp_area_m2_kg, sun_km, position))
+    return total

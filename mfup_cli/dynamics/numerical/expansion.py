@@ -1,4 +1,4 @@
-"""The numerical model in Taylor arithmetic: the same forces and the same Runge-Kutta pair."""
+"""The numerical model in Taylor arithmetic: the same forces, stepped by DOP853 as in the paper."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -13,7 +13,7 @@ from mfup_cli.dynamics.gauss import element_rates
 from mfup_cli.dynamics.nrlmsise.table import patches
 from mfup_cli.dynamics.numerical.accelerations import forces_of, gravity, surface_forces
 from mfup_cli.dynamics.numerical.model import NumericalModel
-from mfup_cli.dynamics.numerical.sky import CHANNELS, Sky, sky_at
+from mfup_cli.dynamics.numerical.sky import Sky, sky_at
 from mfup_cli.errors import ComputationError, InputError
 from mfup_cli.numerics import dop853
 from mfup_cli.numerics.arrays import Floats
@@ -73,9 +73,9 @@ class TaylorIntegrator:
         raise ComputationError(f"the Taylor integrator's step fell below a microsecond: {self.advice}")
 
     def _try(self, state: Taylor, now_s: float, step_s: float) -> Iterator[tuple[Taylor, float]]:
-        scratch, model = np.empty(CHANNELS), self._numerical.model
+        model = self._numerical.model
         times_s = now_s + dop853.NODES[:-1] * step_s
-        skies = [(sky_at(self._numerical.sky, time_s, scratch), time_s) for time_s in times_s]
+        skies = [(sky_at(self._numerical.sky, time_s), time_s) for time_s in times_s]
         rows = [np.r_[np.ravel(sky.gcrf_to_itrf), sky.sun_km, sky.moon_km, t][None] for sky, t in skies]
 
         def piece(members: slice) -> tuple[Taylor, float]:
@@ -116,10 +116,8 @@ def _rates(
     x, y, z, vx, vy, vz = elements if name == "cartesian" else to_cartesian(elements, name, model.mu_km3_s2)
     forces, position, velocity = forces_of(model, air), (x, y, z), (vx, vy, vz)
     total = plus(
-        gravity(forces, forces.degree, Sky((row_x, row_y, pole), sun_km, moon_km), position, velocity),
-        surface_forces(
-            forces, parameters[0], parameters[1], time_s, pole, sun_km, position, velocity
-        ).acceleration,
+        gravity(forces, Sky((row_x, row_y, pole), sun_km, moon_km), position, velocity),
+        surface_forces(forces, parameters[0], parameters[1], time_s, pole, sun_km, position, velocity),
     )
     if name == "cartesian":
         return [*velocity, *total]

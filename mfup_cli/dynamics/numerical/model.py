@@ -8,38 +8,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mfup_cli.astro.elements import orbit_shape
 from mfup_cli.astro.time import Epoch
 from mfup_cli.dynamics.burns import Burn
 from mfup_cli.dynamics.disturbances import Disturbances
 from mfup_cli.dynamics.force_model import ForceModel
-from mfup_cli.dynamics.forces.gravity import degree_felt
 from mfup_cli.dynamics.nrlmsise.table import air_table
 from mfup_cli.dynamics.numerical.accelerations import forces_of
-from mfup_cli.dynamics.numerical.flight import CLOCK, MEMORY_ROWS, PAUSED, STUCK, Crew, Tolerances, fly
+from mfup_cli.dynamics.numerical.accuracy import FINE, Tolerances, demands_of_field
+from mfup_cli.dynamics.numerical.flight import CLOCK, PAUSED, STUCK, fly
 from mfup_cli.dynamics.numerical.legs import legs_of
+from mfup_cli.dynamics.numerical.memory import MOST_POINTS, ROWS
+from mfup_cli.dynamics.numerical.setting import Crew, Setting
 from mfup_cli.dynamics.numerical.sky import CHANNELS, tabulate_sky
 from mfup_cli.errors import ComputationError
 from mfup_cli.numerics.arrays import Floats
+from mfup_cli.numerics.collocation import gauss_rule
 from mfup_cli.numerics.lanes import NARROW, aligned_rows
 from mfup_cli.numerics.parallel import in_pieces
-
-FINE = Tolerances(step=2e-13, kink_km=3e-9)  # serves any span
-
-
-def tolerances_for(
-    state_gcrf: Floats, duration_s: float, model: ForceModel, fineness: float = 1.0
-) -> Tolerances:
-    """For errors of millimetres over a few revolutions, and centimetres over days; `fineness` scales both.
-
-    A step's error in energy grows into one along the track: in all, as the size of the orbit times the
-    square of the revolutions. And the step's own estimate sees less of its error the finer the field is.
-    """
-    shape = orbit_shape(state_gcrf, model.mu_km3_s2)
-    revolutions = max(abs(duration_s) / shape.period_s, 2.0)
-    step = max(4e-11 / revolutions**2, FINE.step) * 35_000 / min(shape.a_km, 70_000)
-    step *= (8 / max(degree_felt(model.gravity_degree, shape.perigee_km), 8)) ** 1.5
-    return Tolerances(float(max(step * fineness, 1e-15)), FINE.kink_km * fineness)
 
 
 class Flights(NamedTuple):
@@ -65,6 +50,9 @@ class NumericalModel:
         self.model, self.tolerances, self.burns = model, tolerances, tuple(burns)
         self.air = air_table(model.weather, epoch, times_s[-1])
         self.forces, self.sky = forces_of(model, self.air), tabulate_sky(epoch, times_s[-1])
+        demands, rule = demands_of_field(model.gravity_degree, tolerances), gauss_rule(tolerances.nodes)
+        single = self.forces.harmonics.astype(np.float32)
+        self._setting = Setting(self.forces, single, self.sky, tolerances, demands, rule)
 
     def until(self, time_s: float) -> "NumericalModel":
         """The same model with one output time, which lies within the span."""
@@ -86,7 +74,7 @@ class NumericalModel:
         count = len(initial)
         if initial.shape[1] == 6:
             initial = np.hstack([initial, np.tile([self.model.cd, self.model.cr], (count, 1))])
-        # Orbits of like energy stay close, so they want the same steps and meet the same kinks.
+        # Orbits of like energy stay close, so they want the same segments and meet the same kinks.
         energy = np.sum(initial[:, 3:6] ** 2, axis=1) / 2
         energy -= self.model.mu_km3_s2 / np.linalg.norm(initial[:, :3], axis=1)
         order = np.argsort(energy, kind="stable")
@@ -96,10 +84,15 @@ class NumericalModel:
         def work(piece: slice) -> int:
             rows = order[piece]
             crew = self._crew(initial, disturbances or Disturbances(), rows)
-            state = np.zeros(1, CLOCK), aligned_rows(MEMORY_ROWS, NARROW), np.empty(CHANNELS)
+            state = (
+                np.zeros(1, CLOCK),
+                aligned_rows(ROWS, NARROW),
+                aligned_rows(MOST_POINTS, CHANNELS),
+                np.zeros(MOST_POINTS),
+            )
             status = PAUSED
             while status == PAUSED and not abandoned.is_set():  # Ctrl-C is heard between the calls
-                status = fly(self.forces, self.sky, self.tolerances, self.times_s, legs, crew, *state)
+                status = fly(self._setting, self.times_s, legs, crew, *state)
             if status == STUCK:
                 raise ComputationError(
                     "the integrator's step fell below a microsecond: check that every initial state is an "
@@ -109,7 +102,7 @@ class NumericalModel:
             return len(rows)
 
         # Being whole groups of lanes, the pieces' size changes no result.
-        size = NARROW * int(np.clip(min(count / 128, 2e6 / (abs(self.times_s[-1]) + 1)), 1, 16))
+        size = NARROW * int(np.clip(min(count / 128, 2e6 / (abs(self.times_s[-1]) + 1)), 1, 64))
         try:
             for done in in_pieces(work, count, size, workers):
                 if advance:
@@ -137,4 +130,8 @@ class NumericalModel:
         delta_v += 0.0 if errors is None else grouped(errors)
         results, reentry_s = np.full((len(rows), len(self.times_s), 7), np.nan), np.full(len(rows), np.nan)
         starts = np.ascontiguousarray(grouped(initial), dtype=float)
+        noise, delta_v = (
+            noise.reshape(len(lanes), 4 * cells, NARROW),
+            delta_v.reshape(len(lanes), 3 * len(self.burns), NARROW),
+        )
         return Crew(starts, float(cell_s), noise, delta_v, results, reentry_s)

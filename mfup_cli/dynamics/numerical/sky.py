@@ -12,7 +12,7 @@ from mfup_cli.astro.earth_orientation import earth_orientation
 from mfup_cli.astro.time import Epoch
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.jit import generic
-from mfup_cli.numerics.vectors import Matrix, Vector, plus_times
+from mfup_cli.numerics.vectors import Matrix, Vector
 
 _SPACING_S = 3 * 3600.0  # cubics at this spacing follow the Moon to 6 m
 _CUBIC_THROUGH_FOUR = np.linalg.inv(np.vander([-1.0, 0.0, 1.0, 2.0], increasing=True))
@@ -45,25 +45,41 @@ def tabulate_sky(epoch: Epoch, duration_s: float) -> SkyTable:
     return SkyTable(first * _SPACING_S, np.ascontiguousarray(_CUBIC_THROUGH_FOUR @ windows))
 
 
+def sky_at(table: SkyTable, time_s: float) -> Sky:
+    channels = np.empty(CHANNELS)
+    fill_sky(table, time_s, channels)
+    return sky_in(channels)
+
+
 @generic
-def sky_at(table: SkyTable, time_s: float, scratch: Floats) -> Sky:
-    """`scratch` (CHANNELS,) is overwritten."""
+def fill_sky(table: SkyTable, time_s: float, channels: Floats) -> None:
+    """Write the sky at this time to `channels` (CHANNELS,), for `sky_in`, `pole_in` and `sun_in` to read."""
     place = (time_s - table.start_s) * (1.0 / _SPACING_S)
     interval = min(max(int(place), 0), len(table.cubics) - 1)
     u, cubic = place - interval, table.cubics[interval]
     for c in range(CHANNELS):
-        scratch[c] = cubic[0, c] + u * (cubic[1, c] + u * (cubic[2, c] + u * cubic[3, c]))
+        channels[c] = cubic[0, c] + u * (cubic[1, c] + u * (cubic[2, c] + u * cubic[3, c]))
     cosine, sine = math.cos(EARTH_ROTATION_RAD_S * time_s), math.sin(EARTH_ROTATION_RAD_S * time_s)
-    rows = _row(scratch, 0, cosine, sine), _row(scratch, 3, cosine, sine), _row(scratch, 6, cosine, sine)
-    return Sky(rows, _vector(scratch, _SUN), _vector(scratch, _MOON))
+    for c in range(9):
+        channels[c] = cosine * channels[c] + sine * channels[c + 9] + channels[c + 18]
+
+
+@generic
+def sky_in(channels: Floats) -> Sky:
+    rows = _vector(channels, 0), _vector(channels, 3), pole_in(channels)
+    return Sky(rows, sun_in(channels), _vector(channels, _MOON))
+
+
+@generic
+def pole_in(channels: Floats) -> Vector:
+    return _vector(channels, 6)
+
+
+@generic
+def sun_in(channels: Floats) -> Vector:
+    return _vector(channels, _SUN)
 
 
 @generic
 def _vector(values: Floats, at: int) -> Vector:
     return values[at], values[at + 1], values[at + 2]
-
-
-@generic
-def _row(values: Floats, at: int, cosine: float, sine: float) -> Vector:
-    steady = _vector(values, at + 18)
-    return plus_times(plus_times(steady, cosine, _vector(values, at)), sine, _vector(values, at + 9))

@@ -1,173 +1,277 @@
-"""Drag and radiation pressure over one step of the integrator.
+"""Drag, radiation pressure and noise over one segment.
 
-These forces have kinks (shadow edges, the layers and the ceiling of the atmosphere) that each lane meets
-at its own time, and a kink spoils a step of order 8. So the step holds them constant, and what that leaves
-out is added here: a small deviation from the step's path, as in Encke's method, in short Gauss panels.
+These forces have steps and kinks between the nodes: the edges of the shadow and of the cells of noise, and
+the layers and the ceiling of the atmosphere. Each force is a smooth vector times a number that holds all the
+kinks. That number is sampled along the path as finely as it needs, and is projected on the polynomials. The
+nodes then integrate the force as well as the samples would.
 """
 
 import math
-from typing import NamedTuple
+
+import numpy as np
 
 from mfup_cli.astro.constants import EARTH_RADIUS_KM
-from mfup_cli.dynamics.forces.atmosphere import CEILING_KM
-from mfup_cli.dynamics.forces.gravity import point_mass_gradient
-from mfup_cli.dynamics.forces.thrust import RTN, local_axes, push_gcrf
-from mfup_cli.dynamics.numerical.accelerations import Forces, Surface, surface_forces
-from mfup_cli.numerics.arrays import Floats
-from mfup_cli.numerics.functions import Number, filled, maximum, minimum, sqrt
+from mfup_cli.dynamics.forces.atmosphere import CEILING_KM, drag
+from mfup_cli.dynamics.forces.radiation import lighting, sunlight
+from mfup_cli.dynamics.forces.thrust import RTN, local_axes
+from mfup_cli.dynamics.numerical.accelerations import air_at
+from mfup_cli.dynamics.numerical.memory import (
+    CD,
+    CR,
+    DRAG,
+    DRAG_DIVERGENCE,
+    NOISE_STEPS,
+    POSITION,
+    SHARE,
+    STEPPED,
+    STEPS,
+    TOTAL,
+    VELOCITY,
+    clear,
+    get,
+    load,
+    put,
+    spread,
+    store,
+    weighted_numbers,
+    weighted_vectors,
+)
+from mfup_cli.dynamics.numerical.setting import Segment, Setting
+from mfup_cli.dynamics.numerical.sky import pole_in, sun_in
+from mfup_cli.numerics.collocation import interpolation_weights
+from mfup_cli.numerics.functions import Number, anywhere, filled, maximum, minimum, sqrt, where
 from mfup_cli.numerics.jit import generic
-from mfup_cli.numerics.lanes import NARROW, largest, row_access
+from mfup_cli.numerics.lanes import largest
 from mfup_cli.numerics.vectors import Vector, dot, minus, plus, plus_times, rotated_back, times
 
-load, _ = row_access(NARROW)
-
-_GAUSS_NODES = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
-_KINK_ERROR = 0.01  # of two-point Gauss, over (jump in slope × length²), root mean square
-_JUMP_ERROR = 0.15  # the same, over (jump × length)
-_SUN_WIDTH_RAD = 0.0093
+_PANEL_NODES, _PANEL_WEIGHTS = (part / 2 for part in np.polynomial.legendre.leggauss(4))
+_PANEL_NODES += 0.5
+_KINK_ERROR = 0.005  # of four-point Gauss, over (jump in slope × length²)
+_JUMP_ERROR = 0.2  # the same, over (jump × length)
+_LONGEST_PANEL_RAD = 0.9
 _LAYER_KINK_PER_KM = 1 / 400  # between layers, the slope of log density jumps by about a tenth of 1/(40 km)
+_SPLINE_KINK_PER_KM = 1 / 10000  # stands for the jumps in curvature of the table of NRLMSISE-00
+_LARGEST_CLIMB = 0.12  # of the height, in one panel: its length comes from the density at its start
 _STEEPEST_CURVE_KM_S2 = 0.005  # half the most that a bound orbit's climb can gain in a second
-_SHORTEST_DRAG_PANEL_S = 0.05  # where drag asks for less, its error is a negligible share of it
-
-
-class Point(NamedTuple):
-    position: Vector
-    velocity: Vector
-    acceleration: Vector
-
-
-class Pushes(NamedTuple):
-    """What acts on a group of lanes during one leg, besides the forces of the model."""
-
-    cell_s: float
-    noise: Floats  # (cells, 4, NARROW): the density's factor, then the acceleration in RTN
-    thrusting: bool
-    frame: int
-    thrust: Vector
-    log_area: float  # at the epoch, had it always changed as it does in this leg
-    log_area_per_s: float
-
-
-class Deviation(NamedTuple):
-    position: Vector
-    velocity: Vector
-    log_volume: Number  # the change in log |det ∂state/∂initial state|
-    last_force: Vector
-    panel_s: float
+_SHORTEST_LAYER_PANEL_S = 0.2  # where the layers ask for less, their error is a negligible share of the drag
+_SHORTEST_SAMPLE_S = 1e-3
+_SUN_WIDTH_RAD = 0.0093
+_PENUMBRA_ERROR = 0.3  # of the trapezoid rule, over (step^2.5 / (time to cross)^1.5)
 
 
 @generic
-def quintic(start: Point, end: Point, step_s: float) -> tuple[Vector, ...]:
-    """The coefficients of the path that meets both points, by rising powers of the step's fraction."""
-    c0, c1, c2 = (
-        start.position,
-        times(step_s, start.velocity),
-        times(0.5 * step_s * step_s, start.acceleration),
-    )
-    r = minus(minus(minus(end.position, c0), c1), c2)
-    v = plus_times(minus(times(step_s, end.velocity), c1), -2.0, c2)
-    a = minus(times(0.5 * step_s * step_s, end.acceleration), c2)
-    c3 = plus_times(plus_times(a, 10.0, r), -4.0, v)
-    c4 = plus_times(plus_times(times(-2.0, a), -15.0, r), 7.0, v)
-    c5 = plus_times(plus_times(a, 6.0, r), -3.0, v)
-    return c0, c1, c2, c3, c4, c5
-
-
-@generic
-def on_path(path: tuple[Vector, ...], fraction: float) -> tuple[Vector, Vector]:
-    """The position, and its derivative by the fraction."""
-    position, slope = plus_times(path[4], fraction, path[5]), path[5]
-    for power in range(3, -1, -1):
-        slope = plus_times(position, fraction, slope)
-        position = plus_times(path[power], fraction, position)
-    return position, slope
-
-
-@generic
-def deviation(
-    forces: Forces,
-    cd: Number,
-    cr: Number,
-    pole: Vector,
-    suns_km: tuple[Vector, Vector],
-    pushes: Pushes,
-    path: tuple[Vector, ...],
-    now_s: float,
-    step_s: float,
-    held: Vector,
-    panel_s: float,
-    tolerance_km: float,
-) -> Deviation:
-    """What the true surface forces add to a step that took them to be `held`."""
-    zero = filled(cd, 0.0)
-    offset = offset_rate = push = (zero, zero, zero)
-    log_volume, force = zero, held
-    left_s = abs(step_s)
+def renew_drag(setting: Setting, segment: Segment, tolerance_km_s: float) -> float:
+    """Project the drag on the nodes, and return the speed that it takes from a lane at most."""
+    memory, rule, count = segment.memory, setting.rule, len(setting.rule.points)
+    clear(memory, SHARE, count)
+    left_s = total_s = abs(segment.span_s)
+    point, pace = 0, 0.0
     while left_s > 0.0:
-        begun = 1.0 - left_s / abs(step_s)
-        free_s, cell, flown_s = left_s, 0, abs(now_s + begun * step_s)
-        if len(pushes.noise):
-            cell = min(int((flown_s + 1e-6) / pushes.cell_s), len(pushes.noise) - 1)
-            if cell < len(pushes.noise) - 1:
-                free_s = min(left_s, (cell + 1) * pushes.cell_s - flown_s)
-        length_s = free_s / math.ceil(free_s / panel_s)
+        begun, (cell, free_s) = 1.0 - left_s / total_s, _cell(segment, total_s - left_s)
+        free_s = min(free_s, left_s)
+        length_s = free_s / math.ceil(free_s * pace) if pace else 0.0  # the first panel only finds the pace
         left_s -= length_s
-        dt = math.copysign(length_s, step_s)
-        next_offset, next_rate = plus_times(offset, dt, offset_rate), offset_rate
-        for node in _GAUSS_NODES:
-            fraction = begun + node * dt / step_s
-            centre, slope = on_path(path, fraction)
-            aside = plus_times(offset, node * dt, plus_times(offset_rate, 0.5 * node * dt, push))
-            position = plus(centre, aside)
-            velocity = plus_times(plus_times(offset_rate, node * dt, push), 1.0 / step_s, slope)
-            sun_km = plus_times(suns_km[0], fraction, minus(suns_km[1], suns_km[0]))
-            time_s = now_s + fraction * step_s
-            area = math.exp(pushes.log_area + pushes.log_area_per_s * time_s)
-            drag = area * cd * load(pushes.noise, 4 * cell) if len(pushes.noise) else area * cd
-            surface = surface_forces(forces, drag, area * cr, time_s, pole, sun_km, position, velocity)
-            force = surface.acceleration
-            if len(pushes.noise):
-                row = 4 * cell
-                noise = load(pushes.noise, row + 1), load(pushes.noise, row + 2), load(pushes.noise, row + 3)
-                force = plus(force, rotated_back(local_axes(RTN, position, velocity), noise))
-            if pushes.thrusting:
-                _, across, within = push_gcrf(pushes.frame, pushes.thrust, position, velocity)
-                log_volume += 0.5 * dt * (across + within)
-            push = plus(minus(force, held), point_mass_gradient(forces.mu_km3_s2, centre, aside))
-            next_offset = plus_times(next_offset, 0.5 * (1.0 - node) * dt * dt, push)
-            next_rate = plus_times(next_rate, 0.5 * dt, push)
-            # Liouville: the divergence of drag by velocity is -4 times its damping.
-            log_volume -= 2.0 * dt * surface.damping_per_s
-        offset, offset_rate = next_offset, next_rate
-        panel_s = _next_panel_s(forces, surface, position, velocity, _GAUSS_NODES[0] * length_s, tolerance_km)
-    return Deviation(offset, offset_rate, log_volume, force, panel_s)
+        for k in range(0 if pace else 3, 4):
+            fraction = begun + _PANEL_NODES[k] * length_s / total_s
+            point, position, pole, sun_km = _sample(setting, segment, point, fraction)
+            time_s = segment.start_s + fraction * segment.span_s
+            density, inside, height = air_at(setting.forces, time_s, pole, sun_km, position)
+            thickness_per_m = (
+                load(memory, CD) * setting.forces.drag_area_m2_kg * _area(segment, fraction) * density
+            )
+            if len(segment.noise):
+                thickness_per_m *= load(segment.noise, 4 * cell)
+            # Dividing by x (1 - x) here, and multiplying at the nodes, takes the ends out of the weights.
+            weight = _PANEL_WEIGHTS[k] * length_s / (total_s * fraction * (1.0 - fraction) + 1e-100)
+            spread(memory, SHARE, segment.weights, count, weight * inside * thickness_per_m)
+        pace = _drag_pace(
+            setting, segment, point, thickness_per_m, height, _PANEL_NODES[0] * length_s, tolerance_km_s
+        )
+
+    lost = filled(height, 0.0)
+    for node in range(1, count - 1):
+        x, weight = rule.points[node], rule.once[count - 1, node]
+        thickness_per_m, pole = (
+            load(memory, SHARE + node) * (x * (1.0 - x) / weight),
+            pole_in(segment.skies[node]),
+        )
+        force, damping = drag(
+            1.0, thickness_per_m, pole, get(memory, POSITION, node), get(memory, VELOCITY, node)
+        )
+        _replace(segment, DRAG, node, force)
+        store(memory, DRAG_DIVERGENCE + node, -4.0 * damping)
+        lost += weight * sqrt(dot(force, force))
+    return largest(lost) * total_s
 
 
 @generic
-def _next_panel_s(
-    forces: Forces, surface: Surface, position: Vector, velocity: Vector, age_s: float, tolerance_km: float
+def _drag_pace(
+    setting: Setting,
+    segment: Segment,
+    point: int,
+    thickness_per_m: Number,
+    height: Number,
+    age_s: float,
+    tolerance_km_s: float,
 ) -> float:
-    """Short enough either to stop before the next kink, or to cross it within the tolerance.
+    """Return the panels a second that either stop before the next kink, or cross it within the tolerance.
 
-    What is known is `age_s` old. The pace is in panels per second, so the neediest lane's is the largest.
+    The sample lies between `point` and the next, and is `age_s` old.
     """
-    per_radius, speed = 1.0 / sqrt(dot(position, position)), sqrt(dot(velocity, velocity))
-    climb, turn_rate = abs(dot(position, velocity)) * per_radius, speed * per_radius
-    per_impulse = 1.0 / (tolerance_km * turn_rate)
-    pace = 4.0 * turn_rate
-    if forces.drag_area_m2_kg > 0:
-        roughness = sqrt(dot(surface.uncut_drag, surface.uncut_drag)) * per_impulse
-        rise = climb + 0.003 * speed  # the ellipsoid rises and falls beneath the orbit too
-        layers = sqrt(_KINK_ERROR * _LAYER_KINK_PER_KM * roughness * rise)
-        gap = abs(surface.height_km - CEILING_KM) + 1e-9
+    memory, climb = segment.memory, filled(height, 0.0)
+    for near in range(point, point + 2):
+        position, velocity = get(memory, POSITION, near), get(memory, VELOCITY, near)
+        per_radius = 1.0 / sqrt(dot(position, position))
+        climb = maximum(climb, abs(dot(position, velocity)) * per_radius)
+    speed = sqrt(dot(velocity, velocity))
+    rise = climb + 0.003 * speed  # the ellipsoid rises and falls beneath the orbit too
+    roughness = 500.0 * abs(thickness_per_m) * speed * speed / tolerance_km_s
+    kink_per_km = _SPLINE_KINK_PER_KM if setting.forces.nrlmsise else _LAYER_KINK_PER_KM
+    layers = minimum(sqrt(_KINK_ERROR * kink_per_km * roughness * rise), 1.0 / _SHORTEST_LAYER_PANEL_S)
+    pace = maximum(layers, rise / (_LARGEST_CLIMB * maximum(height, 100.0)))
+    if not setting.forces.nrlmsise:
+        gap = abs(height - CEILING_KM) + 1e-9
         clear_s = gap / (1.2 * rise + sqrt(_STEEPEST_CURVE_KM_S2 * gap)) - age_s
         ceiling = minimum(_JUMP_ERROR * roughness, 1.0 / maximum(clear_s, 1e-9))
-        pace = maximum(pace, maximum(minimum(layers, 1.0 / _SHORTEST_DRAG_PANEL_S), ceiling))
-    if forces.srp_area_m2_kg > 0:
-        roughness = sqrt(dot(surface.unshaded_sunlight, surface.unshaded_sunlight)) * per_impulse
-        sin_earth = EARTH_RADIUS_KM * per_radius
-        sweep = turn_rate + climb * per_radius * sin_earth / sqrt(abs(1.0 - sin_earth * sin_earth))
-        crossing = sqrt(_KINK_ERROR / _SUN_WIDTH_RAD * roughness * sweep)
-        clear_s = surface.shadow_clearance_rad / (1.2 * sweep) - age_s
-        pace = maximum(pace, minimum(crossing, 1.0 / maximum(clear_s, 1e-9)))
-    return 1.0 / min(largest(pace), 1e3)
+        pace = maximum(pace, ceiling)
+    return min(1.0 / _SHORTEST_SAMPLE_S, largest(maximum(pace, speed * per_radius / _LONGEST_PANEL_RAD)))
+
+
+@generic
+def renew_stepped(setting: Setting, segment: Segment, tolerance_km_s: float) -> tuple[float, float]:
+    """Project sunlight and noise on the nodes.
+
+    Return the change in speed for each km that the path moves, and the largest step in the acceleration.
+    """
+    memory, forces, count = segment.memory, setting.forces, len(setting.rule.points)
+    cr_area = load(memory, CR) * forces.srp_area_m2_kg
+    light = sunlight(
+        cr_area * max(_area(segment, 0.0), _area(segment, 1.0)),
+        sun_in(segment.skies[0]),
+        get(memory, POSITION, 0),
+    )
+    strongest, shaded = math.sqrt(largest(dot(light, light))), False
+    if strongest > 0:
+        shaded = _project_shadow(setting, segment, tolerance_km_s / strongest)
+    jump_km_s2 = _project_noise(setting, segment) if len(segment.noise) else 0.0
+    edges = noises = filled(cr_area, 0.0)
+    for node in range(1, count - 1):
+        position, velocity = get(memory, POSITION, node), get(memory, VELOCITY, node)
+        share = (
+            weighted_numbers(memory, STEPS, setting.rule.after[node], count)
+            if shaded
+            else load(memory, STEPS)
+        )
+        area = cr_area * _area(segment, setting.rule.points[node]) * share
+        force = sunlight(area, sun_in(segment.skies[node]), position)
+        if shaded:
+            edges = maximum(edges, 1.0 / dot(velocity, velocity))
+        if len(segment.noise):
+            noise = weighted_vectors(memory, NOISE_STEPS, setting.rule.after[node], count)
+            force = plus(force, rotated_back(local_axes(RTN, position, velocity), noise))
+            noises = maximum(noises, dot(noise, noise) / dot(position, position))
+        _replace(segment, STEPPED, node, force)
+    slope = strongest * math.sqrt(largest(edges)) + abs(segment.span_s) * math.sqrt(largest(noises))
+    return slope, max(jump_km_s2, strongest * shaded)
+
+
+@generic
+def _project_shadow(setting: Setting, segment: Segment, tolerance_s: float) -> bool:
+    """Spread the steps of the sunlit share on the points. Return whether there is any after the first.
+
+    A sample goes as far ahead as no lane can reach the penumbra, or else a short way into it.
+    """
+    memory, count, total_s = segment.memory, len(setting.rule.points), abs(segment.span_s)
+    turn_rate = curve = filled(
+        load(memory, CR), 0.0
+    )  # bounds on how the limb gains on the Sun: rad/s, rad/s²
+    for point in range(0, count, 3):
+        position, velocity = get(memory, POSITION, point), get(memory, VELOCITY, point)
+        radius = sqrt(dot(position, position))
+        speed_squared = maximum(dot(velocity, velocity), setting.forces.mu_km3_s2 / radius)
+        to_limb = sqrt(abs(radius * radius - EARTH_RADIUS_KM**2))
+        swelling = abs(dot(position, velocity)) * EARTH_RADIUS_KM / (radius * to_limb)
+        turn_rate = maximum(turn_rate, (sqrt(speed_squared) + swelling) / radius)
+        curve = maximum(curve, 2.0 * speed_squared / (radius * EARTH_RADIUS_KM))
+    crossing_s = _SUN_WIDTH_RAD / largest(turn_rate)
+    short_s = max(crossing_s * (tolerance_s / (_PENUMBRA_ERROR * crossing_s)) ** 0.4, _SHORTEST_SAMPLE_S)
+
+    clear(memory, STEPS, count)
+    point, flown_s, step_s, shaded = 0, 0.0, 0.0, False
+    share = gap = filled(curve, 0.0)
+    while True:
+        point, position, _, sun_km = _sample(setting, segment, point, flown_s / total_s)
+        share_before, gap_before = share, gap
+        share, gap = lighting(sun_km, position)
+        if anywhere(abs(share - share_before) > 0.0):
+            interpolation_weights(setting.rule, (flown_s - 0.5 * step_s) / total_s, segment.weights)
+            spread(memory, STEPS, segment.weights, count, share - share_before)
+            shaded = step_s > 0.0
+        if flown_s == total_s:
+            return shaded
+        ahead, closing = maximum(gap, 1e-30), 1.1 * turn_rate
+        pace = closing / ahead
+        if step_s > 0.0:  # in sunlight the gap is smooth, so its slope tells more
+            closing = maximum((gap_before - gap) / step_s + 0.5 * curve * step_s, 0.0)
+            smooth = (closing + sqrt(closing * closing + 2.0 * curve * ahead)) / (2.0 * ahead)
+            pace = where(share > 0.0, minimum(pace, smooth), pace)
+        step_s = max(short_s, 1.0 / largest(pace))
+        step_s, flown_s = (
+            (step_s, flown_s + step_s) if flown_s + step_s < total_s else (total_s - flown_s, total_s)
+        )
+
+
+@generic
+def _project_noise(setting: Setting, segment: Segment) -> float:
+    """Spread the steps of the acceleration's noise on the points, and return the largest after the first."""
+    memory, count, flown_s = segment.memory, len(setting.rule.points), 0.0
+    clear(memory, NOISE_STEPS, 3 * count)
+    before, squared = get(memory, NOISE_STEPS, 0), 0.0
+    while flown_s < abs(segment.span_s):
+        cell, free_s = _cell(segment, flown_s)
+        noise = get(segment.noise, 4 * cell + 1, 0)
+        interpolation_weights(setting.rule, flown_s / abs(segment.span_s), segment.weights)
+        for point in range(count):
+            steps = plus_times(get(memory, NOISE_STEPS, point), segment.weights[point], minus(noise, before))
+            put(memory, NOISE_STEPS, point, steps)
+        if flown_s > 0.0:
+            squared = max(squared, largest(dot(minus(noise, before), minus(noise, before))))
+        before, flown_s = noise, flown_s + free_s
+    return math.sqrt(squared)
+
+
+@generic
+def _cell(segment: Segment, flown_s: float) -> tuple[int, float]:
+    """Return the cell of noise that holds the time just after `flown_s`, and how long it lasts from there."""
+    last, since_epoch_s = len(segment.noise) // 4 - 1, abs(segment.start_s) + flown_s
+    cell = min(int((since_epoch_s + 1e-6) / segment.cell_s), last) if last > 0 else 0
+    return cell, (cell + 1) * segment.cell_s - since_epoch_s if cell < last else np.inf
+
+
+@generic
+def _sample(
+    setting: Setting, segment: Segment, point: int, fraction: float
+) -> tuple[int, Vector, Vector, Vector]:
+    """Return the point before `fraction`, which is `point` or a later one, the position, pole and Sun."""
+    points = setting.rule.points
+    while point < len(points) - 2 and points[point + 1] < fraction:
+        point += 1
+    later = (fraction - points[point]) / (points[point + 1] - points[point])
+    early, late = segment.skies[point], segment.skies[point + 1]
+    pole = plus_times(times(1.0 - later, pole_in(early)), later, pole_in(late))
+    sun_km = plus_times(times(1.0 - later, sun_in(early)), later, sun_in(late))
+    interpolation_weights(setting.rule, fraction, segment.weights)
+    return point, weighted_vectors(segment.memory, POSITION, segment.weights, len(points)), pole, sun_km
+
+
+@generic
+def _area(segment: Segment, fraction: float) -> float:
+    log_area = segment.log_area + segment.log_area_per_s * fraction * segment.span_s
+    return math.exp(log_area) if log_area else 1.0
+
+
+@generic
+def _replace(segment: Segment, block: int, node: int, force: Vector) -> None:
+    memory = segment.memory
+    put(memory, TOTAL, node, plus(get(memory, TOTAL, node), minus(force, get(memory, block, node))))
+    put(memory, block, node, force)
