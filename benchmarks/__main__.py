@@ -15,11 +15,12 @@ PARTS = {
         "processes",
     ),
     "conjunctions": ("messages",),
+    "ephemeris": ("delivered_week",),
     "scale": ("tenfold", "catalogue", "catalogue_week", "cold_start"),
     "accuracy": ("methods", "long_arcs"),
     "survey": ("ordinary_orbits", "regions_with_noise"),
 }
-_WITH_RATIOS = ("speed", "conjunctions", "scale")  # the others bring their own headings
+_WITH_RATIOS = ("speed", "conjunctions", "ephemeris", "scale")  # the others bring their own headings
 
 
 def main(chosen: list[str]) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mfup_cli.dynamics.burns import Burn
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.plots.coordinates import in_rtn, nominal_state
 from mfup_cli.plots.figure import new_figure
@@ -28,7 +29,9 @@ def history_figure(result: Result) -> Figure:
         seen = sigmas > 1e-9
         upper.plot(times, np.where(seen, sigmas, np.nan), label=name + " (none)" * (not seen.any()), **style)
     upper.set(ylabel="standard deviation (km)", yscale="log" if sigmas_km.max() > 1e-9 else "linear")
-    upper.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, fontsize=9)
+    _mark_burns(upper, result.scenario.burns, unit_s, "burn")
+    _mark_burns(lower, result.scenario.burns, unit_s)
+    upper.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, fontsize=9)
 
     _draw_divergences(lower, results, times, unit, style)
     lower.set_xlabel(f"time from {result.scenario.epoch.iso(0).replace('T', ' ')} UTC ({unit})")
@@ -42,6 +45,21 @@ def spread_rtn_km(result: Result) -> Floats:
     """(3,): the position's standard deviations in the axes of the nominal state."""
     states = result.elements.to_cartesian(result.sample(_DRAWS, seed=0))
     return np.nanstd(in_rtn(states, nominal_state(result)), axis=0)
+
+
+def _mark_burns(axes: Axes, burns: tuple[Burn, ...], unit_s: float, label: str | None = None) -> None:
+    """A band for each burn, whose edge is all that shows of an impulse. Many burns are drawn fainter."""
+    if burns:
+        axes.broken_barh(
+            [(burn.start_s / unit_s, burn.duration_s / unit_s) for burn in burns],
+            (0, 1),
+            transform=axes.get_xaxis_transform(),
+            color="#7b2cbf",
+            alpha=max(0.4 / len(burns) ** 0.25, 0.08),
+            linewidth=1.5 if len(burns) <= 60 else 0.5,
+            label=label,
+            zorder=1.6,
+        )
 
 
 def _draw_divergences(axes: Axes, results: list[Result], times: Floats, unit: str, style: dict) -> None:

@@ -62,7 +62,7 @@ def export_oem(result: Distribution, path: str | Path) -> list[str]:
         warnings.append("burns lie between these states, so do not interpolate them; see 'mfup ephemeris'")
     comments = [*_origin(result), *(f"WARNING: {line}" for line in warnings)]
     table = Table(path, scenario.epoch, times_s, means, covariances.__getitem__, [slice(0, len(rows))])
-    write_oem(replace(table, comments=comments, may_be_interpolated=False, **_names(scenario)))
+    write_oem(replace(table, comments=comments, **_names(scenario)))
     return warnings
 
 

@@ -12,7 +12,7 @@ from mfup_cli.formats.ccsds.kvn_lines import ORIGINATOR
 from mfup_cli.formats.delivery.csv_states import write_csv_states
 from mfup_cli.formats.delivery.ocm import write_ocm
 from mfup_cli.formats.delivery.oem import write_oem
-from mfup_cli.formats.delivery.table import Table
+from mfup_cli.formats.delivery.table import Interpolation, Table
 from mfup_cli.formats.orbit_record import Manoeuvre
 from mfup_cli.formats.phrases import counted
 from mfup_cli.formats.text import printable, quoted
@@ -44,6 +44,7 @@ class Prediction:
     gaussian_until: Epoch | None
     interpolation_error_m: float
     warnings: tuple[str, ...]
+    _interpolations: tuple[Interpolation, ...]
     _covariances_of: Callable[[slice], Floats]
 
     def __repr__(self) -> str:
@@ -100,6 +101,7 @@ class Prediction:
             self.states_gcrf,
             self._covariances_of,
             self.segments,
+            self._interpolations,
             frame,
             frame if covariance == "inertial" else covariance,
             scenario.object_name or scenario.name,

@@ -232,3 +232,15 @@ def test_a_failed_write_leaves_the_earlier_picture(plot, tmp_path, monkeypatch):
     monkeypatch.setattr(Figure, "savefig", fill_the_disk)
     assert plot("cer-mc.h5", "-o", "a.png").exit_code == 1
     assert (tmp_path / "a.png").read_bytes() == b"earlier"
+
+
+def test_history_marks_each_burn_and_keeps_its_scale():
+    burns = [
+        {"at": "1 h", "delta_v_m_s": [0, 1, 0]},
+        {"at": "2 h", "delta_v_m_s": [1, 0, 0], "duration": "30 min"},
+    ]
+    overrides = {"duration": "4 h", "every": "2 h", "manoeuvres": burns, "forces.gravity_degree": 2}
+    for axes in history_figure(mfup.propagate(mfup.load_scenario("opm.yaml", overrides))).axes:
+        (bands,) = axes.collections
+        assert [tuple(path.get_extents().intervalx) for path in bands.get_paths()] == [(1, 1), (2, 2.5)]
+    assert axes.get_ylim()[1] < 0.1  # the bands reach from the bottom to the top, whatever the scale

@@ -37,9 +37,9 @@ def _lines(
 ) -> Iterator[str]:
     yield from header("OCM", "3.0", table.comments, table.originator)
     yield from _metadata(table)
-    for segment in table.segments:
+    for number, segment in enumerate(table.segments):
         first, last = table.span(segment)
-        yield from ("TRAJ_START", "TRAJ_BASIS = PREDICTED", *table.interpolation(segment))
+        yield from ("TRAJ_START", "TRAJ_BASIS = PREDICTED", *table.interpolation(number))
         yield from ("CENTER_NAME = EARTH", f"TRAJ_REF_FRAME = {_FRAMES[table.frame]}")
         yield from (f"USEABLE_START_TIME = {first}", f"USEABLE_STOP_TIME = {last}")
         yield from ("TRAJ_TYPE = CARTPV", f"TRAJ_UNITS = {_UNITS}")

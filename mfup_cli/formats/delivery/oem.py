@@ -17,10 +17,10 @@ def write_oem(table: Table) -> None:
 def _lines(table: Table) -> Iterator[str]:
     yield from header("OEM", "2.0", table.comments, table.originator)
     covariance = f"EPOCH = %s\nCOV_REF_FRAME = {table.covariance_frame.upper()}\n{_TRIANGLE}"
-    for segment in table.segments:
+    for number, segment in enumerate(table.segments):
         first, last = table.span(segment)
         yield from ("META_START", *metadata(table.object_name, table.object_id, table.frame))
-        yield from (f"START_TIME = {first}", f"STOP_TIME = {last}", *table.interpolation(segment))
+        yield from (f"START_TIME = {first}", f"STOP_TIME = {last}", *table.interpolation(number))
         yield from ("META_STOP", "")
         yield from table.lines(segment, STATE_LINE, table.states)
         yield from ("", "COVARIANCE_START")

@@ -21,11 +21,6 @@ class Interpolation(NamedTuple):
     method: str  # LAGRANGE | HERMITE
     degree: int
 
-    @staticmethod
-    def for_points(count: int) -> "Interpolation":
-        """What a segment of so many points can carry. At 60 s in low orbit, each errs by under 0.5 m."""
-        return Interpolation("LAGRANGE", min(count, 8) - 1) if count > 5 else Interpolation("HERMITE", 3)
-
     @property
     def points(self) -> int:
         return (self.degree + 1) // (2 if self.method == "HERMITE" else 1)
@@ -41,23 +36,23 @@ class Table:
     states_gcrf: Floats  # (T, 6)
     covariances_gcrf: Callable[[slice], Floats]  # those (N, 6, 6) of some rows
     segments: Sequence[slice]
+    interpolations: Sequence[Interpolation] = ()  # one for each segment, or none
     frame: str = "gcrf"  # that the states are written in: gcrf | eme2000
     covariance_frame: str = "gcrf"  # the same, or rtn
     object_name: str | None = None
     object_id: str | None = None
     originator: str = ORIGINATOR
     comments: Sequence[str] = ()
-    may_be_interpolated: bool = True
 
     def span(self, rows: slice) -> tuple[str, str]:
         """The first and last time of some rows."""
         first, last = (stamp(self.epoch + time_s) for time_s in self.times_s[rows][[0, -1]])
         return first, last
 
-    def interpolation(self, segment: slice) -> Iterator[str]:
-        """The lines of an OEM or OCM that recommend one."""
-        if self.may_be_interpolated and segment.stop - segment.start > 1:
-            method, degree = Interpolation.for_points(segment.stop - segment.start)
+    def interpolation(self, number: int) -> Iterator[str]:
+        """The lines of an OEM or OCM that recommend one for the segment of this number, from 0."""
+        if self.interpolations:
+            method, degree = self.interpolations[number]
             yield from (f"INTERPOLATION = {method}", f"INTERPOLATION_DEGREE = {degree}")
 
     def states(self, rows: slice) -> Floats:

@@ -1,11 +1,9 @@
-"""How far an ephemeris can be trusted: between its points, and as a description of the cloud."""
+"""From when an ephemeris no longer describes the cloud, and its warnings."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from mfup_cli.formats.delivery.table import Interpolation
-from mfup_cli.formats.ephemerides.polynomials import through, windows
 from mfup_cli.formats.phrases import figure
 from mfup_cli.numerics.arrays import Bools, Floats
 from mfup_cli.propagation.course import Course
@@ -13,26 +11,10 @@ from mfup_cli.propagation.ephemeris.spread import floored
 from mfup_cli.results.one_gaussian import POOR_NATS
 from mfup_cli.scenario.model import Scenario
 
-_MOST_MIDPOINTS = 2000  # in a segment
 _POOR_INTERPOLATION_M = 1.0
 # Of the position's variance. The probes measure this part to within half of itself, and so the sigma to 5%.
 _NONLINEAR_SHARE = 0.2
-_DRAG_MATTERS_M = 10.0
-
-
-def midpoints_s(times_s: Floats) -> Floats:
-    """Times midway between a segment's points: at both its ends, and evenly through it."""
-    rows = np.unique(np.linspace(0, len(times_s) - 2, min(len(times_s), _MOST_MIDPOINTS)).round().astype(int))
-    return (times_s[rows] + times_s[rows + 1]) / 2
-
-
-def interpolation_error_m(times_s: Floats, states: Floats, between_s: Floats, truths: Floats) -> float:
-    """The recommended interpolation's largest miss in a segment, against states flown to `between_s`."""
-    interpolation = Interpolation.for_points(len(times_s))
-    near = windows(times_s, between_s, interpolation.points)
-    rates = states[near, 3:] if interpolation.method == "HERMITE" else None
-    found = through(times_s[near] - between_s[:, None], states[near, :3], rates).values
-    return 1000 * float(np.linalg.norm(found - truths[:, :3], axis=1).max())
+_DRAG_MATTERS_M = 1.0
 
 
 def is_bent(course: Course) -> Bools:

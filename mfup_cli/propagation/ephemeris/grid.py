@@ -12,7 +12,7 @@ from mfup_cli.propagation.segments import segment_spans_s
 from mfup_cli.scenario.model import Scenario
 
 MAX_STATES = 1_000_000  # about 700 MB of file
-MAX_TURNS = 3000  # the memory for the spread grows with them
+MAX_TURNS = 2000  # the memory for the spread grows with them
 _LEAST_STEP_S = 1e-3
 _NEAREST_STEPS = 1e-3  # two points closer than this would spoil the polynomial through them
 _MOST_KNOTS = 20_000
@@ -26,10 +26,9 @@ def listed_times_s(scenario: Scenario, step_s: float) -> list[Floats]:
     span_s = abs(scenario.duration_s)
     if span_s < _LEAST_STEP_S:
         raise InputError("the span is empty; give a duration, as with --set duration=7d")
-    longest_s = MAX_TURNS * orbit_shape(scenario.state_gcrf, scenario.forces.mu_km3_s2).period_s
-    if span_s > longest_s:
+    if span_s > (longest_s := MAX_TURNS * _turn_s(scenario)):
         raise InputError(
-            f"an ephemeris may cover {MAX_TURNS:,} revolutions; give at most {longest_s // 86400:g} days"
+            f"an ephemeris of this orbit may cover {longest_s // 86400:g} days; shorten the span"
         )
     spans_s = segment_spans_s(scenario.burns, min(scenario.duration_s, 0.0), max(scenario.duration_s, 0.0))
     room = MAX_STATES - 2 * len(spans_s)
@@ -51,8 +50,7 @@ def knots_s(scenario: Scenario, segments_s: list[Floats], step_s: float) -> list
 
     The first few are all kept, since a spread that starts from nothing changes fastest there.
     """
-    shape = orbit_shape(scenario.state_gcrf, scenario.forces.mu_km3_s2)
-    longest_s = shape.period_s * (1 - shape.e) ** 1.5 / _LEAST_KNOTS_A_TURN
+    longest_s = _turn_s(scenario) / _LEAST_KNOTS_A_TURN
     stride = max(min(math.ceil(sum(map(len, segments_s)) / _MOST_KNOTS), int(longest_s / step_s)), 1)
     growing = np.unique(np.geomspace(1, 16 * stride, 48).astype(int))
 
@@ -62,3 +60,9 @@ def knots_s(scenario: Scenario, segments_s: list[Floats], step_s: float) -> list
         return times_s[rows] if stride > 1 else times_s
 
     return [thinned(times_s) for times_s in segments_s]
+
+
+def _turn_s(scenario: Scenario) -> float:
+    """About the time that a revolution would take at the angular rate of the perigee."""
+    shape = orbit_shape(scenario.state_gcrf, scenario.forces.mu_km3_s2)
+    return shape.period_s * (1 - shape.e) ** 1.5

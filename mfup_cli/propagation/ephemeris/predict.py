@@ -13,6 +13,7 @@ from mfup_cli.propagation.course import course_of
 from mfup_cli.propagation.ephemeris import checks
 from mfup_cli.propagation.ephemeris.centre import centred
 from mfup_cli.propagation.ephemeris.grid import knots_s, listed_times_s
+from mfup_cli.propagation.ephemeris.interpolation import midpoints_s, recommended
 from mfup_cli.propagation.ephemeris.spread import Spread
 from mfup_cli.propagation.numerical import numerical_model
 from mfup_cli.results.prediction import Prediction
@@ -38,7 +39,7 @@ def ephemeris(
         The ephemeris. Its `save` writes an OEM, an OCM or a CSV. Read its `warnings` before you deliver it.
 
     Raises:
-        InputError: The step is out of range, or there would be over 1,000,000 states or 3,000 revolutions.
+        InputError: The step is out of range, the span is too long, or there would be over 1,000,000 states.
         ComputationError: The trajectory re-enters or escapes.
 
     Example:
@@ -53,10 +54,11 @@ def ephemeris(
         course = course_of(centre, np.concatenate(knots), workers)
         spread = Spread(course, knots)
     with clock.stage("states"):
-        betweens_s = [checks.midpoints_s(times_s) for times_s in segments_s]
+        betweens_s = [midpoints_s(times_s) for times_s in segments_s]
         flown = _flown(centre, segments_s + betweens_s)
         listed, truths = flown[: len(segments_s)], flown[len(segments_s) :]
-        error_m = max(map(checks.interpolation_error_m, segments_s, listed, betweens_s, truths))
+        errors_m, interpolations = zip(*map(recommended, segments_s, listed, betweens_s, truths), strict=True)
+        error_m = max(errors_m)
 
     bent_s = checks.first_time_s(scenario, np.concatenate(knots), checks.is_bent(course))
     warnings = [*scenario.warnings, *checks.doubts(scenario, course, np.concatenate(knots), bent_s, error_m)]
@@ -76,6 +78,7 @@ def ephemeris(
         None if bent_s is None else scenario.epoch + bent_s,
         error_m,
         tuple(warnings),
+        interpolations,
         lambda rows: spread.covariances_gcrf(flown_s[rows], states_gcrf[rows]),
     )
 
