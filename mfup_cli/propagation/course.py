@@ -1,7 +1,7 @@
 """A scenario's course: its nominal trajectory, the spread about it, and what a linear spread leaves out.
 
-A few random trajectories, the probes, measure what is left out. They carry every source of error, so nothing
-here needs to know which sources there are.
+Of what is left out, the product of Cd and the density is known exactly. A few random trajectories, the
+probes, measure the rest. They carry every source of error, so they serve for any new source too.
 """
 
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from mfup_cli.astro.elements import ElementSet
 from mfup_cli.numerics.arrays import Bools, Floats
 from mfup_cli.numerics.functions import wrapped
+from mfup_cli.propagation.drag_product import product_covariances, product_offsets
 from mfup_cli.propagation.inputs.random_inputs import RandomInputs, Response
 from mfup_cli.propagation.numerical import numerical_model
 from mfup_cli.scenario.model import Scenario
@@ -28,8 +29,9 @@ class Course:
     states_gcrf: Floats  # (T, 6): the nominal trajectory
     transitions: Floats  # (T, 6, 6): the elements by the start offset
     to_cartesian: Floats  # (T, 6, 6): the GCRF state by the start offset
-    covariances: Floats  # (T, 6, 6): about the nominal trajectory, with what the probes add
-    nonlinear_covariances: Floats  # (T, 6, 6): the mean square of the probes' departures from linearity
+    covariances: Floats  # (T, 6, 6): about the nominal trajectory, with what is not linear
+    nonlinear_covariances: Floats  # (T, 6, 6): the mean square of all departures from linearity
+    probed_covariances: Floats  # (T, 6, 6): the part of that which only the probes measure
     lost: Bools  # (T,): whether a probe has re-entered or escaped; the others then give the covariances
     drag_shift_m: float  # how far drag has moved the spacecraft by the end of the flight
 
@@ -46,29 +48,31 @@ def course_of(scenario: Scenario, times_s: Floats, workers: int | None) -> Cours
     transitions = sensitivity.transitions[response.rows]
 
     z = _probes(response)
-    offsets = response.offsets(z).transpose(1, 2, 0)
+    offsets = (response.offsets(z) + product_offsets(response, z)).transpose(1, 2, 0)
     residuals = _residuals(response, flown_s, z, offsets, workers) if z.size else offsets
     lost = ~np.isfinite(residuals).all(axis=1, keepdims=True)
     residuals = np.where(lost, 0.0, residuals)
-    nonlinear = residuals @ residuals.transpose(0, 2, 1) / len(z)
+    probed, product = residuals @ residuals.transpose(0, 2, 1) / len(z), product_covariances(response)
+    expected = response.covariances + product
 
     # The part of the residuals that goes with the lead along the orbit changes the slope by that lead, as in
     # a regression. The rest adds its variance. So the sum is still positive semi-definite.
     to_longitude = transitions[:, 5:]
-    shared = response.covariances @ to_longitude.transpose(0, 2, 1)
+    shared = expected @ to_longitude.transpose(0, 2, 1)
     sigmas_rad = np.sqrt(np.maximum(to_longitude @ shared, 1e-60))
     leads = to_longitude @ offsets / sigmas_rad
     squares = np.maximum(np.mean(leads**2, axis=2, keepdims=True), 1e-60)
     change = np.mean(residuals * leads, axis=2, keepdims=True) / squares
     crossed = (shared / sigmas_rad + (1 - squares) * change / 2) @ change.transpose(0, 2, 1)
-    covariances = response.covariances + nonlinear + crossed + crossed.transpose(0, 2, 1)
+    covariances = expected + probed + crossed + crossed.transpose(0, 2, 1)
     return Course(
         sensitivity.elements,
         sensitivity.states_gcrf[rows],
         transitions[places],
         sensitivity.to_cartesian[rows],
         covariances[places],
-        nonlinear[places],
+        (probed + product)[places],
+        probed[places],
         lost.any(axis=(1, 2))[places],
         response.drag_shift_m,
     )
@@ -88,7 +92,7 @@ def _probes(response: Response) -> Floats:
 def _residuals(
     response: Response, times_s: Sequence[float], z: Floats, offsets: Floats, workers: int | None
 ) -> Floats:
-    """The start offsets (T, 6, N) of the probes as flown, less the linear `offsets` (T, 6, N)."""
+    """The start offsets (T, 6, N) of the probes as flown, less the expected `offsets` (T, 6, N)."""
     inputs, elements = response.inputs, response.sensitivity.elements
     starts = inputs.start.with_coefficients(inputs.starts(z))
     flights = numerical_model(inputs.scenario, times_s).fly(starts, workers, None, inputs.disturbances(z))

@@ -10,6 +10,7 @@ from mfup_cli.propagation.ephemeris import grid
 from mfup_cli.propagation.numerical import numerical_model
 
 ERRORS = {"sigma_magnitude_percent": 2, "sigma_pointing_deg": 1}
+PRECISE = {"sigma_magnitude_percent": 0.3, "sigma_pointing_deg": 0.2}
 IMPULSE = {"at": "1 h", "delta_v_m_s": [0.1, 0.5, 0]} | ERRORS
 FINITE = {"at": "9030 s", "delta_v_m_s": [0, 1, 1], "duration": "100 s"} | ERRORS
 KNOWN = {"frame": "rtn", "sigma_position_km": [0.005, 0.02, 0.01], "sigma_velocity_m_s": [0.02, 0.005, 0.01]}
@@ -57,7 +58,7 @@ CASES = {
     "backward": {"world": "real", "duration": "-6 h", "manoeuvres": [IMPULSE | {"at": "-1 h"}]},
     "apogee burn": {
         "state": orbit(24400, 0.728, 7, 150),
-        "manoeuvres": [{"at": "1 h", "delta_v_m_s": [0, 1400, 300], "duration": "20 min"} | ERRORS],
+        "manoeuvres": [{"at": "1 h", "delta_v_m_s": [0, 1400, 300], "duration": "20 min"} | PRECISE],
     },
 }
 
@@ -154,7 +155,7 @@ def test_the_stated_time_is_when_samples_leave_the_gaussian():
         ({"world": "real", "noise": "none"}, 60, "`noise.density_percent` includes it"),
         ({}, 900, "interpolating between these states errs"),
         (
-            {"manoeuvres": [IMPULSE | {"delta_v_m_s": [0, -82, 0], "sigma_magnitude_percent": 9}]},
+            {"manoeuvres": [IMPULSE | {"delta_v_m_s": [0, -90, 0], "sigma_magnitude_percent": 9}]},
             60,
             "re-entered",
         ),

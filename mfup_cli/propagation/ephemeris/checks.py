@@ -37,7 +37,7 @@ def is_rough(course: Course) -> Bools:
     """(T,): whether so much of the position's variance is not linear that the few probes cannot tell it."""
     whole, part = (
         np.einsum("tii->t", _cartesian(course, covariances)[:, :3, :3])
-        for covariances in (course.covariances, course.nonlinear_covariances)
+        for covariances in (course.covariances, course.probed_covariances)
     )
     return part > _NONLINEAR_SHARE * whole + 1e-6  # under a metre, it may be the integrator's error
 
