@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfup_cli.astro.constants import EARTH_MU_KM3_S2
+from mfup_cli.astro.constants import EARTH_MU_KM3_S2, EARTH_RADIUS_KM
 from mfup_cli.astro.elements import ElementSet
 from mfup_cli.errors import InputError
 from mfup_cli.formats.ccsds import blocks as ccsds
@@ -66,8 +66,8 @@ def ocm_draft(blocks: list[Block]) -> Draft:
     meta = named["META"][0].keys
     system = ccsds_axes.time_system(meta, "UTC")
     clock = Clock(ccsds_axes.epoch(meta, "EPOCH_TZERO", system), system)
-    mu_km3_s2 = next((block.keys.optional_number("GM", "km**3/s**2") for block in named["PERT"]), None)
-    tracks = [_track(block, clock, mu_km3_s2 or EARTH_MU_KM3_S2) for block in named["TRAJ"]]
+    forces = named["PERT"][0].keys if named["PERT"] else Message("ocm", meta.source, [])
+    tracks = [_track(block, clock, forces) for block in named["TRAJ"]]
     covariances = [covariance for block in named["COV"] for covariance in _covariances(block, clock)]
     physical = named["PHYS"][0].keys if named["PHYS"] else Message("ocm", meta.source, [])
     spacecraft = _spacecraft(physical)
@@ -95,7 +95,7 @@ def ocm_draft(blocks: list[Block]) -> Draft:
     )
 
 
-def _track(block: Block, clock: Clock, mu_km3_s2: float) -> Track:
+def _track(block: Block, clock: Clock, forces: Message) -> Track:
     keys = block.keys
     if not block.rows:
         raise block.error("this TRAJ block holds no states; remove it, or get the whole file")
@@ -115,6 +115,9 @@ def _track(block: Block, clock: Clock, mu_km3_s2: float) -> Track:
             raise keys.error("ORB_AVERAGING", "mean elements are not supported here; give osculating ones")
         if axes.frame in EARTH_FIXED:
             raise keys.error("TRAJ_REF_FRAME", "elements mean nothing in a turning frame; give CARTPV states")
+        mu_km3_s2 = forces.optional_number("GM", "km**3/s**2") or EARTH_MU_KM3_S2
+        if not math.isclose(mu_km3_s2, EARTH_MU_KM3_S2, rel_tol=1e-3):
+            raise forces.error("GM", f"{mu_km3_s2:g} km**3/s**2 is not the Earth's; mend or remove it")
         states = ElementSet(_ELEMENT_SETS[kind], mu_km3_s2).to_cartesian(_equinoctial(states, values))
     usable_s = (
         clock.time_s(keys, "USEABLE_START_TIME", -math.inf),
@@ -141,8 +144,10 @@ def _equinoctial(elements: Floats, rows: Rows) -> Floats:
         longitude = np.radians(longitude_deg)
         for row in np.flatnonzero(direct != 1)[:1]:
             raise rows.error(row, "a retrograde factor other than +1 is not supported; give CARTPV states")
-    for row in np.flatnonzero((size <= 0) | (np.hypot(f, g) >= 1))[:1]:
-        raise rows.error(row, "these elements are of no bound orbit; check their order and their units")
+    for row in np.flatnonzero((size < EARTH_RADIUS_KM) | (np.hypot(f, g) >= 1))[:1]:
+        raise rows.error(
+            row, "these elements are of no bound orbit above the ground; check their order and their units"
+        )
     return np.column_stack([size, f, g, h, k, longitude])
 
 

@@ -76,6 +76,8 @@ def _burns(block: Block, clock: Clock) -> list[tuple[Manoeuvre, str | None]]:
     durations_s = (
         columns["MAN_DURA"].numbers([1], "a duration")[:, 0] if "MAN_DURA" in columns else 0 * times_s
     )
+    for row in np.flatnonzero((durations_s < 0) | (durations_s > LONGEST_S))[:1]:
+        raise block.rows.error(row, f"{durations_s[row]:g} is no duration; give 0 for an impulse")
     try:
         names = [name for name in columns if name not in _TIMES]
         scales = factors(block.keys, "MAN_UNITS", [_UNITS[name] for name in names])
@@ -90,8 +92,6 @@ def _burns(block: Block, clock: Clock) -> list[tuple[Manoeuvre, str | None]]:
     except InputError as error:
         form, frame, values, fault = "", "rtn", {}, str(error)
         vectors, masses_kg = np.full((len(times_s), 3), math.nan), 0 * times_s
-    for row in np.flatnonzero((durations_s < 0) | (durations_s > LONGEST_S))[:1]:
-        raise block.rows.error(row, f"{durations_s[row]:g} s is no duration; give 0 for an impulse")
     sigma_names = (
         ("DEPLOY_DV_SIGMA", "DEPLOY_DIR_SIGMA")
         if form == "DEPLOY_DV"

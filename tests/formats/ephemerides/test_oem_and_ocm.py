@@ -284,6 +284,14 @@ def test_the_spacecraft_and_the_mass_that_is_left(read):
         (OEM.replace("4.246800000000000e+03", "4246800"), "line 13: .* looks like metres"),
         (files.oem_xml(POINTS).replace("<X>4246.8</X>", ""), "X: this OEM gives no value"),
         ('<!DOCTYPE oem [<!ENTITY a "b">]><oem>&a;</oem>', "entities"),
+        (
+            ocm_of(block("TRAJ", ["0 7000 0 3 4 5 6"], TRAJ_TYPE="KEPLERIAN"), block("PERT", GM=3.986e14)),
+            "GM: ",
+        ),
+        (
+            ocm_of(TRAJ, _burn("MAN_DURA, DV_X, DV_Y, DV_Z", "0 1e90 1 2 3", MAN_REF_FRAME="TEME")),
+            "no duration",
+        ),
         (ocm_of(), "needs one META block and a TRAJ block"),
         (ocm_of(block("TRAJ", ["0 1 2 3 4 5 6"], TRAJ_TYPE="ADBARV")), "TRAJ_TYPE: 'ADBARV'"),
         (
