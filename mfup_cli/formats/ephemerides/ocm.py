@@ -144,7 +144,9 @@ def _equinoctial(elements: Floats, rows: Rows) -> Floats:
         longitude = np.radians(longitude_deg)
         for row in np.flatnonzero(direct != 1)[:1]:
             raise rows.error(row, "a retrograde factor other than +1 is not supported; give CARTPV states")
-    for row in np.flatnonzero((size < EARTH_RADIUS_KM) | (np.hypot(f, g) >= 1))[:1]:
+    for row in np.flatnonzero((size < EARTH_RADIUS_KM) | (np.hypot(f, g) >= 1) | (np.abs(longitude) > 1e9))[
+        :1
+    ]:
         raise rows.error(
             row, "these elements are of no bound orbit above the ground; check their order and their units"
         )

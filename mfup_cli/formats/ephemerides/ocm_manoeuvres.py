@@ -117,7 +117,7 @@ def _columns(block: Block) -> dict[str, Rows]:
         raise block.keys.error(
             "MAN_COMPOSITION", "name each column once, with TIME_ABSOLUTE or TIME_RELATIVE first"
         )
-    if unknown := next((name for name in names if name not in (*_UNITS, *_TIMES)), None):
+    for unknown in [name for name in names if name not in (*_UNITS, *_TIMES)][:1]:
         raise block.keys.error(
             "MAN_COMPOSITION", f"{quoted(unknown)} is no column of a manoeuvre; check its spelling"
         )

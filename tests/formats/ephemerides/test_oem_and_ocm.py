@@ -292,6 +292,8 @@ def test_the_spacecraft_and_the_mass_that_is_left(read):
             ocm_of(TRAJ, _burn("MAN_DURA, DV_X, DV_Y, DV_Z", "0 1e90 1 2 3", MAN_REF_FRAME="TEME")),
             "no duration",
         ),
+        (ocm_of(block("TRAJ", ["0 7000 0 3 4 5 1e90"], TRAJ_TYPE="KEPLERIANMEAN")), "no bound orbit"),
+        (ocm_of(TRAJ, _burn("DV_X, , DV_Z", "0 1 2 3")), "'' is no column"),
         (ocm_of(), "needs one META block and a TRAJ block"),
         (ocm_of(block("TRAJ", ["0 1 2 3 4 5 6"], TRAJ_TYPE="ADBARV")), "TRAJ_TYPE: 'ADBARV'"),
         (
