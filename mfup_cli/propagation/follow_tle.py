@@ -16,16 +16,18 @@ from mfup_cli.formats.mean_elements import decay_km_s, states_gcrf
 from mfup_cli.formats.orbit_record import MeanElements
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.propagation.inputs.sensitivity import sensitivity_of
-from mfup_cli.propagation.least_squares import fit_positions
+from mfup_cli.propagation.least_squares import Linearised, fit_positions
 from mfup_cli.propagation.numerical import numerical_model
 from mfup_cli.propagation.tle_drag import judged_drag
 from mfup_cli.scenario.model import Scenario
 from mfup_cli.scenario.state import SAME_EPOCH_S
+from mfup_cli.scenario.tle_errors import TLE_ERRORS
 from mfup_cli.scenario.tle_start import LONGEST_REACH_S, STAND_IN_M2_KG, TleStart
 
 _POSITIONS = 96
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread the times evenly, yet in step with no period
-_SGP4_SIGMA_KM = 1.0
+_ALIKE = 10  # so many positions share one error of SGP4's
+_CD_SHARE = 0.5  # how far the decay over one turn may be from that over the fit
 _MOST_SINKING_KM = 10.0  # over the fit's reach: further on, SGP4's series for drag are poor
 _WORST_MISS = 0.01  # of the semi-major axis
 _TRIES, _SHORTENING = 4, 4.0
@@ -33,7 +35,7 @@ _TRIES, _SHORTENING = 4, 4.0
 
 def follow_tle(start: TleStart) -> Scenario:
     """The scenario whose orbit follows the TLE. Where none does, it keeps SGP4's state, with a warning."""
-    elements, unfitted = start.elements, start.unfitted
+    elements, unfitted, kind = start.elements, start.unfitted, start.outline.kind
     state_gcrf = states_gcrf(elements, start.epoch, np.zeros(1))[0]
     forces = replace(unfitted.forces, weather=start.weather)
     at_epoch = replace(unfitted, epoch=start.epoch, state_gcrf=state_gcrf, forces=forces, burns=())
@@ -41,20 +43,21 @@ def follow_tle(start: TleStart) -> Scenario:
     if start.fits_drag:  # a cd of the scenario's own then scales the drag that is found
         guess = replace(at_epoch, forces=replace(forces, cd=STAND_IN_M2_KG / forces.drag_area_m2_kg))
     drag = judged_drag(start, _decay_km_s(guess), decay_km_s(elements, start.epoch))
-    scale, warnings = drag.scale, list(drag.warnings)
-    if drag.is_followed:
-        fitted = _fitted(_with_drag(guess, scale), elements, drag.decay.flown_km_s)
+    scale, found, warnings = drag.scale, drag.found, list(drag.warnings)
+    if found.drag_is_fitted:
+        fitted = _fitted(_with_drag(guess, scale), elements, kind, found.decay_km_s)
     else:  # drag is left out of both theories, so that their difference in it cannot bend the state
-        fitted = _fitted(_with_drag(guess, 0.0), replace(elements, bstar=0.0), 0.0)
+        fitted = _fitted(_with_drag(guess, 0.0), replace(elements, bstar=0.0), kind, 0.0)
     if fitted is None:
         warnings.append(
             "state.follow_tle: no orbit under these forces follows the elements, so SGP4's state is taken as "
             "it is, and the orbit may drift from them by hundreds of km a day; check the forces"
         )
     else:
-        state_gcrf, scale = fitted.state_gcrf, scale * fitted.forces.cd / guess.forces.cd
+        state_gcrf, scale = fitted.scenario.state_gcrf, scale * fitted.scenario.forces.cd / guess.forces.cd
+        found = found._replace(miss_km=fitted.rms_km)
     at_epoch = _with_drag(replace(at_epoch, state_gcrf=state_gcrf), scale)
-    return start.fitted(_carried(at_epoch, unfitted.epoch - start.epoch), scale, drag.decay, warnings)
+    return start.fitted(_carried(at_epoch, unfitted.epoch - start.epoch), scale, found, warnings)
 
 
 def _with_drag(scenario: Scenario, scale: float) -> Scenario:
@@ -73,22 +76,23 @@ def _decay_km_s(scenario: Scenario) -> float:
     return float(rate_per_cd * scenario.forces.cd / share * shape.a_km * shape.period_s / (3 * math.pi))
 
 
-def _fitted(guess: Scenario, elements: MeanElements, sinking_km_s: float) -> Scenario | None:
+def _fitted(guess: Scenario, elements: MeanElements, kind: str, sinking_km_s: float) -> Linearised | None:
     """Fit the state, and Cd where there is drag. A fit that fails is tried again over a shorter reach.
 
-    B* tells of the air in the days before the epoch, so under the real weather only those are fitted.
+    B* tells of the air in the days before the epoch, so under the real weather only those are fitted. On
+    an eccentric orbit SGP4's Sun and Moon err by more than its drag, and that evens out over both sides.
     """
     reach_s = min(LONGEST_REACH_S, _MOST_SINKING_KM / sinking_km_s if sinking_km_s else math.inf)
-    places = (np.arange(_POSITIONS) * _GOLDEN) % 1 * (1 if guess.forces.weather else 2) - 1
+    places = (np.arange(_POSITIONS) * _GOLDEN) % 1 * (1 if guess.forces.weather and kind == "leo" else 2) - 1
     worst_km = _WORST_MISS * orbit_shape(guess.state_gcrf, guess.forces.mu_km3_s2).a_km
+    sigma_km, sigmas = TLE_ERRORS[kind].usual_miss_km * math.sqrt(_ALIKE), (_CD_SHARE * guess.forces.cd, 0.0)
     for attempt in range(_TRIES):
         times_s = places * reach_s / _SHORTENING**attempt
         with suppress(InputError, ComputationError):  # SGP4 gives no state, or the fit diverges
             positions = states_gcrf(elements, guess.epoch, times_s)[:, :3]
-            sigmas = (guess.forces.cd, 0.0)
-            orbit = fit_positions(guess, times_s, positions, _SGP4_SIGMA_KM, sigmas, good_for_s=reach_s).orbit
+            orbit = fit_positions(guess, times_s, positions, sigma_km, sigmas, good_for_s=reach_s).orbit
             if orbit.rms_km < worst_km:
-                return orbit.scenario
+                return orbit
     return None
 
 

@@ -4,13 +4,14 @@ import math
 from typing import NamedTuple
 
 from mfup_cli.astro.constants import DAY_S
-from mfup_cli.scenario.tle_errors import Decay
+from mfup_cli.scenario.tle_errors import TleFindings
 from mfup_cli.scenario.tle_start import STAND_IN_M2_KG, TleStart
 
 # Cd·A/m. The densest satellites, geodetic spheres, have 0.002, and real air can be half as dense as its
 # model. Only sails and foils have more than the first upper limit, and hardly anything more than the second.
 _LEAST_M2_KG, _DOUBTFUL_M2_KG, _MOST_M2_KG = 0.001, 0.5, 50.0
 _STRONGEST_THRUST_KM_S = 5.0 / DAY_S  # about how fast electric thrust moves a low orbit
+_FASTEST_DOUBTFUL_KM_S = 2.0 / DAY_S  # flown as drag, more would bring the object down within days
 _NOTABLE_KM_S = 0.01 / DAY_S  # moves a low orbit by 30 km in a week
 
 _THRUST = "so the object may be under thrust, which is not flown"
@@ -22,8 +23,7 @@ _TOO_HIGH = f"B* is large for an orbit so far above the air, {_THRUST}"
 
 class JudgedDrag(NamedTuple):
     scale: float  # for the area over mass of the unfitted scenario
-    is_followed: bool  # whether that drag gives SGP4's decay
-    decay: Decay
+    found: TleFindings
     warnings: tuple[str, ...] = ()
 
 
@@ -35,7 +35,7 @@ def judged_drag(start: TleStart, unfitted_km_s: float, sgp4_km_s: float) -> Judg
         asked = sgp4_km_s / unfitted_km_s
         least = _LEAST_M2_KG / STAND_IN_M2_KG if real else 0.0
         doubtful = _DOUBTFUL_M2_KG / STAND_IN_M2_KG
-        most = min(max(_STRONGEST_THRUST_KM_S / unfitted_km_s, 1.0), _MOST_M2_KG / STAND_IN_M2_KG)
+        most = min(max(_FASTEST_DOUBTFUL_KM_S / unfitted_km_s, 1.0), _MOST_M2_KG / STAND_IN_M2_KG)
         scale = max(asked, least) if asked <= doubtful else min(asked, most)
         is_followed = scale == asked and asked > 0
         if asked < least:
@@ -53,6 +53,6 @@ def judged_drag(start: TleStart, unfitted_km_s: float, sgp4_km_s: float) -> Judg
         doubt = _NEGATIVE
     widens = real and keys.noise.acceleration_psd_m2_s3 is None
     effect = "the spread is widened for that" if widens else "only the noise of world: real allows for that"
-    decay = Decay(scale * unfitted_km_s, min(unexplained_km_s, _STRONGEST_THRUST_KM_S))
+    found = TleFindings(scale * unfitted_km_s, min(unexplained_km_s, _STRONGEST_THRUST_KM_S), is_followed)
     warning = f"{doubt}; {effect}. If it is coasting, give spacecraft.mass_kg and spacecraft.area_m2"
-    return JudgedDrag(scale, is_followed, decay, (warning,) if doubt else ())
+    return JudgedDrag(scale, found, (warning,) if doubt else ())

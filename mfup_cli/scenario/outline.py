@@ -18,7 +18,7 @@ from mfup_cli.scenario.noise import resolve_noise
 from mfup_cli.scenario.real_world import NO_ERRORS, typical_errors
 from mfup_cli.scenario.schema import ScenarioKeys
 from mfup_cli.scenario.state import Start
-from mfup_cli.scenario.tle_errors import NO_DECAY, TLE_GRAVITY_DEGREE, Decay, with_tle_drag
+from mfup_cli.scenario.tle_errors import NOT_FITTED, TLE_GRAVITY_DEGREE, TleFindings, with_tle_drag
 from mfup_cli.scenario.uncertainty import needs_typical_covariance, resolve_uncertainty, typical_uncertainty
 
 LOW_ORBIT_KM = 2000.0
@@ -39,7 +39,7 @@ class Outline:
     element_set: str
     splitting: tuple[Loads | None, Tolerance | None]
     warnings: tuple[str, ...]
-    decay: Decay = NO_DECAY  # of a TLE's orbit
+    found: TleFindings = NOT_FITTED
 
     def scenario(self) -> Scenario:
         keys, record, start, forces = self.keys, self.record, self.start, self.forces
@@ -49,11 +49,11 @@ class Outline:
         errors = NO_ERRORS
         if real:
             errors = with_tle_drag(
-                typical_errors(self.kind, self.guessed, forces.weather), self.decay, period_s
+                typical_errors(self.kind, self.guessed, forces.weather), self.found, period_s
             )
         if typical and record is not None:
             stated, gaussian_in = typical_uncertainty(
-                keys.uncertainty, record, start, self.kind, forces, self.decay, errors, warnings
+                keys.uncertainty, record, start, self.kind, forces, self.found, errors, warnings
             )
         else:
             stated, gaussian_in = resolve_uncertainty(keys.uncertainty, record, start, warnings)

@@ -27,40 +27,46 @@ class TleErrors(NamedTuple):
     timing_km: float  # along the track
     cross_km: float
     drift_km_day: float  # along the track, from the mean motion
+    usual_miss_km: float  # of the fit to SGP4; a larger miss widens the others in proportion
 
 
-class Decay(NamedTuple):
-    """Rates at which the semi-major axis shrinks at the TLE's epoch."""
+class TleFindings(NamedTuple):
+    """What the fit to a TLE has found. The rates are those at which the semi-major axis shrinks."""
 
-    flown_km_s: float = 0.0  # by the scenario's drag
+    decay_km_s: float = 0.0  # by the scenario's drag
     unexplained_km_s: float = 0.0  # the standard deviation of what thrust, or a wrong B*, may add
+    drag_is_fitted: bool = False
+    miss_km: float = 0.0  # the root mean square distance of SGP4's positions from the fitted orbit
 
 
-NO_DECAY = Decay()
+NOT_FITTED = TleFindings()
 
 # No history of a geostationary object was at hand, so that row is an estimate.
 TLE_ERRORS = {
-    "leo": TleErrors(0.15, 0.3, 0.15, 0.1),
-    "meo": TleErrors(0.3, 0.7, 0.3, 0.2),
-    "heo": TleErrors(1.5, 3.0, 1.5, 1.0),
-    "geo": TleErrors(1.0, 2.0, 1.0, 0.7),
+    "leo": TleErrors(0.17, 0.5, 0.25, 0.17, 0.8),
+    "meo": TleErrors(0.3, 0.7, 0.3, 0.25, 0.7),
+    "heo": TleErrors(2.5, 3.0, 4.0, 0.7, 4.0),
+    "geo": TleErrors(1.5, 3.0, 1.5, 1.0, 2.5),
 }
-TLE_GRAVITY_DEGREE = 8
+TLE_GRAVITY_DEGREE = 8  # degrees 12, 20 and 36 predict later TLEs no better
 
+# The fitted Cd·A/m of one object scatters by a tenth where it sinks fast, and by half where it hardly sinks.
+_DECAYS_KM_DAY, _CD_PERCENTS = (0.001, 0.3), (50.0, 10.0)
 # A TLE is fitted to the tracking of some days, and is best in their middle. By its epoch, an error in its
 # drag has therefore been acting for a while: this long, or as long as the orbit takes to sink so far.
-_LAG_S, _LAG_KM = 1.0 * DAY_S, 2.0
+_LAG_S, _LAG_KM = 0.7 * DAY_S, 2.0
 _THRUST_MATCHED_AT_S = 3 * DAY_S
 
 
 def typical_covariance(
-    kind: str, start: Start, forces: ForceModel, decay: Decay, sigma_cd_percent: float, age_s: float
+    kind: str, start: Start, forces: ForceModel, found: TleFindings, sigma_cd_percent: float, age_s: float
 ) -> Floats:
     """The covariance (7, 7) of the GCRF state and Cd, `age_s` after the TLE's epoch.
 
     Only the drift and the drag change the orbit's energy. So an error along the track is one of timing.
     """
-    errors, state = TLE_ERRORS[kind], start.state_gcrf
+    usual, state = TLE_ERRORS[kind], start.state_gcrf
+    errors = TleErrors(*np.multiply(usual, max(found.miss_km / usual.usual_miss_km, 1.0)))
     shape = orbit_shape(state, start.mu_km3_s2)
     elements = EnergyElements.of(ElementSet.regular_for(state, start.mu_km3_s2), start.epoch, forces)
     by_state = elements.from_cartesian(Taylor.identity(state[None])).jacobian[0]
@@ -72,23 +78,26 @@ def typical_covariance(
         axes[1:6, column] = by_state[1:] @ tilt
     axes[[0, 5], 5] = np.array([1.0, age_s]) * errors.drift_km_day / DAY_S / shape.a_km
 
-    sinking_km_s = max(decay.flown_km_s, decay.unexplained_km_s)
+    sinking_km_s = max(found.decay_km_s, found.unexplained_km_s)
     acted_s = age_s + (_LAG_S if sinking_km_s * _LAG_S < _LAG_KM else _LAG_KM / sinking_km_s)
     by_decay = 3 * math.pi / (shape.period_s * shape.a_km) * np.array([acted_s, acted_s**2 / 2])
-    axes[[0, 5, 6], 6] = np.r_[by_decay * decay.flown_km_s, forces.cd] * sigma_cd_percent / 100
-    axes[[0, 5], 7] = by_decay * decay.unexplained_km_s
+    axes[[0, 5, 6], 6] = np.r_[by_decay * found.decay_km_s, forces.cd] * sigma_cd_percent / 100
+    axes[[0, 5], 7] = by_decay * found.unexplained_km_s
 
     axes[:6] = np.linalg.solve(by_state, axes[:6])
     return transform_covariance(axes, np.eye(8))
 
 
-def with_tle_drag(errors: ModelErrors, decay: Decay, period_s: float) -> ModelErrors:
-    """The model's errors where B* is all that is known of the drag.
+def with_tle_drag(errors: ModelErrors, found: TleFindings, period_s: float) -> ModelErrors:
+    """The model's errors with what a TLE adds to them: that of the drag from its B*, and thrust.
 
     A steady push f along the track changes the semi-major axis at the rate 2f/n, and moves the object by
     1.5 f t². White noise of the density q moves it by √(3 q t³), which is the same where q = 0.75 f² t.
     """
-    push_m_s2 = 1000 * decay.unexplained_km_s * math.pi / period_s
+    push_m_s2 = 1000 * found.unexplained_km_s * math.pi / period_s
     radial, along, across = errors.acceleration_psd_m2_s3
     along += 0.75 * push_m_s2**2 * _THRUST_MATCHED_AT_S
+    if found.drag_is_fitted:
+        log_percent = np.interp(np.log(found.decay_km_s * DAY_S), *np.log([_DECAYS_KM_DAY, _CD_PERCENTS]))
+        errors = errors._replace(sigma_cd_percent=round(math.exp(log_percent), 1))
     return errors._replace(acceleration_psd_m2_s3=(radial, float(f"{along:.3g}"), across))

@@ -17,7 +17,7 @@ from mfup_cli.scenario.real_world import TYPICAL_AREA_M2_KG
 from mfup_cli.scenario.schema import ScenarioKeys
 from mfup_cli.scenario.source import Source
 from mfup_cli.scenario.span import MAX_SPAN_DAYS, MAX_SPAN_S, check_in_ephemeris
-from mfup_cli.scenario.tle_errors import Decay
+from mfup_cli.scenario.tle_errors import TleFindings
 from mfup_cli.scenario.weather import resolve_weather
 
 LONGEST_REACH_S = 3 * DAY_S  # of the fit, on either side of the TLE's epoch
@@ -44,7 +44,7 @@ class TleStart:
         for side in (-1, 1):
             check_in_ephemeris(record.epoch + side * LONGEST_REACH_S)
         if outline.forces.weather is not None:
-            first_s, last_s = min(age_s, -LONGEST_REACH_S), max(age_s, DAY_S)
+            first_s, last_s = min(age_s, -LONGEST_REACH_S), max(age_s, LONGEST_REACH_S)
             weather = resolve_weather(keys.space_weather, source, record.epoch, first_s, last_s, [])
         fits_drag = bool(outline.forces.drag_area_m2_kg) and _follows_bstar(keys, record)
         records = weather.daily.records if weather and weather.daily else b""
@@ -52,7 +52,9 @@ class TleStart:
         digest = hashlib.sha256(facts.encode() + records).hexdigest()[:32]
         return TleStart(outline, unfitted, record.mean_elements, record.epoch, weather, fits_drag, digest)
 
-    def fitted(self, state_gcrf: Floats, drag_scale: float, decay: Decay, warnings: list[str]) -> Scenario:
+    def fitted(
+        self, state_gcrf: Floats, drag_scale: float, found: TleFindings, warnings: list[str]
+    ) -> Scenario:
         """The scenario with this state at its epoch, and with its area for drag multiplied by the scale."""
         outline, flown = self.outline, self.unfitted.forces
         keys, forces = outline.keys, outline.forces
@@ -67,7 +69,7 @@ class TleStart:
             start=replace(outline.start, state_gcrf=state_gcrf),
             forces=replace(forces, drag_area_m2_kg=forces.drag_area_m2_kg * drag_scale),
             warnings=(*outline.warnings, *warnings),
-            decay=decay,
+            found=found,
         ).scenario()
 
 

@@ -14,7 +14,7 @@ from mfup_cli.scenario.keys import located
 from mfup_cli.scenario.real_world import ModelErrors
 from mfup_cli.scenario.schema import AUTO, ScenarioKeys, UncertaintyKeys
 from mfup_cli.scenario.state import SAME_EPOCH_S, Start
-from mfup_cli.scenario.tle_errors import Decay, typical_covariance
+from mfup_cli.scenario.tle_errors import TleFindings, typical_covariance
 
 _WIDE = 0.05  # of the distance or the speed: three such sigmas are no longer the same orbit
 _BLOCK = "{frame: rtn, sigma_position_km: [0.1, 1, 0.1], sigma_velocity_m_s: [1, 0.1, 0.1]}"
@@ -81,7 +81,7 @@ def typical_uncertainty(
     start: Start,
     kind: str,
     forces: ForceModel,
-    decay: Decay,
+    found: TleFindings,
     usual: ModelErrors,
     warnings: list[str],
 ) -> tuple[StatedCovariance, str]:
@@ -93,7 +93,7 @@ def typical_uncertainty(
     if keys.frame is not None:
         warnings.append("uncertainty.frame: changes nothing without sigmas or a covariance")
     percent = usual.sigma_cd_percent if keys.sigma_cd_percent is None else keys.sigma_cd_percent
-    matrix = typical_covariance(kind, start, forces, decay, percent, start.epoch - record.epoch)
+    matrix = typical_covariance(kind, start, forces, found, percent, start.epoch - record.epoch)
     stated = StatedCovariance(matrix, ("cd",), None, is_typical=True)
     if not (percent and forces.drag_area_m2_kg):
         stated = StatedCovariance(matrix[:6, :6], (), None, is_typical=True)
