@@ -35,7 +35,10 @@ class Term(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Polynomial:
     terms: tuple[Term, ...]
-    coefficients: Floats  # (outputs, terms)
+    coefficients: Floats  # (outputs, terms), or (T, outputs, terms) for a stack of T polynomials
+
+    def __getitem__(self, place: int) -> "Polynomial":
+        return Polynomial(self.terms, self.coefficients[place])
 
     def __call__(self, points: Any, directions: Any = None) -> Any:
         """The values (K, outputs) at points (K, d), for arrays or `Taylor` batches.
@@ -48,7 +51,10 @@ class Polynomial:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Values (N, m) at weighted points (N, d), which may come with the `directions` (N, 2) of an angle."""
+    """Values (N, m) at weighted points (N, d), which may come with the `directions` (N, 2) of an angle.
+
+    A stack of T tables with the same weights has points (T, N, d), and is solved at once.
+    """
 
     points: Floats
     values: Floats
@@ -58,15 +64,15 @@ class Table:
 
     @cached_property
     def _factors(self) -> "_Factors":
-        inputs = self.points if self.directions is None else np.hstack([self.points, self.directions])
-        return _Factors(list(np.ascontiguousarray(inputs.T)))
+        inputs = self.points if self.directions is None else side_by_side(self.points, self.directions)
+        return _Factors(list(np.ascontiguousarray(np.moveaxis(inputs, -1, 0))))
 
     def columns(self, terms: list[Term] | tuple[Term, ...]) -> Floats:
         """The terms' weighted values, (N, terms)."""
-        columns = np.empty((len(terms), len(self.points)))
+        columns = np.empty((*self.points.shape[:-2], len(terms), len(self.weights)))
         for place, term in enumerate(terms):
-            columns[place] = self._factors.value(term)
-        return self.root_weights * columns.T
+            columns[..., place, :] = self._factors.value(term)
+        return self.root_weights * columns.mT
 
     @cached_property
     def root_weights(self) -> Floats:
@@ -74,11 +80,13 @@ class Table:
 
     def solved(self, terms: tuple[Term, ...]) -> Polynomial:
         """The least-squares polynomial with these terms, the first of which is the constant."""
-        offset = np.median(self.values, axis=0)
+        offset = np.median(self.values, axis=-2, keepdims=True)
         orthonormal, triangle = np.linalg.qr(self.columns(terms))
-        coefficients = np.linalg.solve(triangle, orthonormal.T @ (self.root_weights * (self.values - offset)))
-        coefficients[0] += offset
-        return Polynomial(terms, coefficients.T)
+        coefficients = np.linalg.solve(
+            triangle, orthonormal.mT @ (self.root_weights * (self.values - offset))
+        )
+        coefficients[..., :1, :] += offset
+        return Polynomial(terms, coefficients.mT)
 
 
 def choose_terms(

@@ -42,6 +42,7 @@ def recorded(function: Callable[..., Sequence[Any]]) -> Callable[..., Any]:
 
     The result is a `Taylor` if an argument is one, and else an array (K, m). Where the first argument
     is a list or a tuple, as in a call from another recorded function, the function simply runs.
+    A stack of T batches, (T, K, n), gives a stack. The other arguments are broadcast to it.
     """
 
     @lru_cache(maxsize=64)
@@ -52,32 +53,33 @@ def recorded(function: Callable[..., Sequence[Any]]) -> Callable[..., Any]:
     def on_batch(*arguments: Any) -> Any:
         if isinstance(arguments[0], list | tuple):
             return function(*arguments)
-        count = len(arguments[0])
         given = next((x.basis for x in arguments if isinstance(x, Taylor)), None)
         basis = given or monomials(0, 0)
         slots: list[Hashable] = []
         blocks: list[tuple[int, Any]] = []  # each with its number of columns
         for x in arguments:
             if isinstance(x, Taylor):
-                _, width, size = x.coefficients.shape
+                *members, width, size = x.coefficients.shape
                 slots.append(_Slot(width, size > 1))
-                blocks.append((width * size, x.coefficients.reshape(count, width * size)))
-            elif isinstance(x, np.ndarray) and x.ndim == 2:
-                slots.append(_Slot(x.shape[1]))
-                blocks.append((x.shape[1], x))
+                blocks.append((width * size, x.coefficients.reshape(*members, width * size)))
+            elif isinstance(x, np.ndarray) and x.ndim >= 2:
+                slots.append(_Slot(x.shape[-1]))
+                blocks.append((x.shape[-1], x))
             elif isinstance(x, np.ndarray | float):
                 slots.append(_Slot(None))
                 blocks.append((1, x if isinstance(x, float) else x.reshape(-1, 1)))
             else:
                 slots.append(x)
-        inputs, column = np.empty((count, sum(columns for columns, _ in blocks))), 0
+        members = blocks[0][1].shape[:-1]
+        inputs, column = np.empty((*members, sum(columns for columns, _ in blocks))), 0
         for columns, block in blocks:
-            inputs[:, column : column + columns] = block
+            inputs[..., column : column + columns] = block
             column += columns
-        program = program_for(basis, *slots)
+        program, inputs = program_for(basis, *slots), inputs.reshape(math.prod(members), column)
         result = _replay()(
             program.instructions, program.literals, program.outputs, program.rows, basis, inputs
         )
+        result = result.reshape(*members, *result.shape[1:])
         return Taylor(result, basis) if given else result[..., 0]
 
     return on_batch

@@ -12,7 +12,10 @@ from mfup_cli.numerics.monomials import Monomials, monomials
 
 @dataclass(frozen=True, eq=False)
 class Taylor:
-    """K maps from d variables δ to n outputs: coefficients (K, n, M) of the monomials in `basis`."""
+    """K maps from d variables δ to n outputs: coefficients (K, n, M) of the monomials in `basis`.
+
+    A stack of T such batches has coefficients (T, K, n, M).
+    """
 
     coefficients: Floats
     basis: Monomials
@@ -30,7 +33,7 @@ class Taylor:
     @staticmethod
     def identity(centres: Floats, order: int = 1) -> "Taylor":
         """centres (K, n) + δ: what a function makes of it holds that function's derivatives."""
-        return Taylor.affine(centres, np.eye(centres.shape[1]), order)
+        return Taylor.affine(centres, np.eye(centres.shape[-1]), order)
 
     @staticmethod
     def concatenate(parts: Sequence["Taylor"], axis: int = 0) -> "Taylor":
@@ -94,13 +97,26 @@ def constant_of(x: "Taylor | Floats") -> Floats:
 
 
 def transformed(matrix: Floats, x: Any) -> Any:
-    """matrix (m, n) applied to each member of either kind of batch."""
-    return x.transformed(matrix) if isinstance(x, Taylor) else x @ matrix.T
+    """matrix (m, n) applied to each member of either kind of batch, or (T, m, n) to a stack of batches."""
+    return x.transformed(matrix[..., None, :, :]) if isinstance(x, Taylor) else x @ matrix.mT
+
+
+def outputs_of(x: Any, columns: slice) -> Any:
+    """Some of the outputs of either kind of batch, or of a stack of batches."""
+    return x[..., columns, :] if isinstance(x, Taylor) else x[..., columns]
 
 
 def side_by_side(x: Any, *others: Any) -> Any:
     """One batch with the outputs of all, which are of one kind."""
-    return Taylor.concatenate([x, *others], axis=1) if isinstance(x, Taylor) else np.hstack([x, *others])
+    parts = [x, *others]
+    return Taylor.concatenate(parts, axis=-2) if isinstance(x, Taylor) else np.concatenate(parts, axis=-1)
+
+
+def stacked(batches: Sequence[Any]) -> Any:
+    """A stack of batches of one kind and size."""
+    if isinstance(batches[0], Taylor):
+        return Taylor(np.array([batch.coefficients for batch in batches]), batches[0].basis)
+    return np.array(batches)
 
 
 def interleaved(groups: Sequence[tuple[Bools, Any]]) -> Any:

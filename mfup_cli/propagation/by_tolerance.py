@@ -15,7 +15,7 @@ from mfup_cli.propagation.inputs.variables import Variables, variables_at
 from mfup_cli.propagation.stages.assemble import assemble
 from mfup_cli.propagation.stages.centres import moves_centres, recentred
 from mfup_cli.propagation.stages.check import accuracy_of
-from mfup_cli.propagation.stages.fitting import Fitted, fit_correction
+from mfup_cli.propagation.stages.fitting import Fitted, fits_backward
 from mfup_cli.propagation.stages.goals import goals_at
 from mfup_cli.propagation.stages.judging import Fit
 from mfup_cli.propagation.stages.loads_splitting import nonlinearity_index
@@ -38,14 +38,16 @@ def by_tolerance(
     """
     scenario, outcomes, held_bytes = response.inputs.scenario, [], 0
     assert scenario.tolerance is not None
-    fitted: Fitted | None = None
-    for t in reversed(range(len(scenario.output_times_s))):
-        variables = variables_at(response, t)
-        goals, flow = goals_at(variables), flow_of_variables(model, variables)
+    with clock.stage("setup"):
+        all_variables = [variables_at(response, t) for t in range(len(scenario.output_times_s))]
+        all_goals = [goals_at(variables) for variables in all_variables]
+    fits, fitted = fits_backward(model, all_variables, all_goals, trajectories), None
+    for t, variables in reversed(list(enumerate(all_variables))):
+        goals, flow = all_goals[t], flow_of_variables(model, variables)
 
         if scenario.correction == "fitted":
             with clock.stage("fit"):
-                fitted = fit_correction(model, variables, goals, trajectories, t, later=fitted)
+                fitted = next(fits)
             flow = fitted.fit
             if not goals.position_is_asked:
                 goals = goals._replace(
@@ -123,12 +125,12 @@ def _with_errors_of(fit: Fit, accuracy: Accuracy) -> Accuracy:
     return replace(
         accuracy,
         position_rmse_m=None if rmse_m is None else math.hypot(rmse_m, fit.position_error_m, fit.scatter_m),
-        divergence=None if divergence is None else divergence + fit.divergence,
-        scatter_m=fit.scatter_m,
+        divergence=None if divergence is None else divergence + float(fit.divergence),
+        scatter_m=float(fit.scatter_m),
     )
 
 
 def _with_scatter_of(fit: Fit, accuracy: Accuracy) -> Accuracy:
     """Other trajectories have measured the whole error. The fit tells which share of it is scatter."""
     share = fit.scatter_m / math.hypot(fit.scatter_m, fit.position_error_m)
-    return replace(accuracy, scatter_m=share * (accuracy.position_rmse_m or 0.0))
+    return replace(accuracy, scatter_m=float(share * (accuracy.position_rmse_m or 0.0)))

@@ -4,7 +4,9 @@ Where only the start is uncertain, they are the start's own. Otherwise the input
 six numbers, so to first order only six combinations of the inputs matter, and those are the variables.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -19,10 +21,10 @@ _LEAST_NEW_VARIANCE = 1e-13  # an element with less than this share left by the 
 
 @dataclass(frozen=True, eq=False)
 class Variables:
-    """There are d of them."""
+    """There are d of them. In a stack of T times, `time_s` and each array have a leading axis of T."""
 
     start: InitialGaussian
-    time_s: float
+    time_s: Any
     nominal_gcrf: Floats  # (6,)
     regular: ElementSet  # alternate equinoctial elements
     offset_axes: Floats  # (6, d): the start offset by the variables
@@ -30,9 +32,17 @@ class Variables:
     from_offset: Floats | None  # (d, 6): the variables by the start offset, where they are folded
     to_start: Floats  # (the start's variables, d): what is expected of those, given these
 
+    @staticmethod
+    def stacked(times: Sequence["Variables"]) -> "Variables":
+        """The stack of times that have the same number of variables."""
+        names = ["time_s", "nominal_gcrf", "offset_axes", "slopes", "to_start"]
+        names += ["from_offset"] * times[0].is_folded
+        stacks: dict[str, Any] = {name: np.array([getattr(at, name) for at in times]) for name in names}
+        return replace(times[0], **stacks)
+
     @property
     def count(self) -> int:
-        return self.slopes.shape[1]
+        return self.slopes.shape[-1]
 
     @property
     def is_folded(self) -> bool:
@@ -44,7 +54,7 @@ class Variables:
 
         Its length is the longitude's sigma.
         """
-        return self.slopes[5]
+        return self.slopes[..., 5, :]
 
     @property
     def joint_axes(self) -> Floats:

@@ -1,7 +1,8 @@
 """The fitted correction: a polynomial for (numerical − base model) at one time.
 
 In energy elements that difference is a smooth function of the variables, so one fit corrects every
-coefficient of every kernel.
+coefficient of every kernel. Once its terms are chosen, a stack of T times is fitted at once: every array but
+the weights then has a leading axis of T.
 """
 
 from dataclasses import dataclass, replace
@@ -14,9 +15,9 @@ from mfup_cli.astro.kepler import eccentric_longitude
 from mfup_cli.dynamics.energy_elements import EnergyElements
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.functions import Numbers, wrapped
-from mfup_cli.numerics.regression import Polynomial, Table, Term, choose_terms
+from mfup_cli.numerics.regression import Polynomial, Table, choose_terms
 from mfup_cli.numerics.tape import recorded
-from mfup_cli.numerics.taylor import Taylor, shifted, transformed
+from mfup_cli.numerics.taylor import Taylor, outputs_of, shifted, transformed
 from mfup_cli.propagation.inputs.variables import Variables
 from mfup_cli.propagation.stages.goals import Goals
 from mfup_cli.propagation.stages.models import Flow
@@ -47,6 +48,18 @@ class Corrected:
     phase: Polynomial | None = None  # the smooth part of the longitude's correction, where waves are used
     polynomials: tuple[Polynomial, ...] = ()  # their sum is the correction
 
+    def at(self, place: int, base: Flow) -> "Corrected":
+        """One time of a stack, with that time's base model."""
+        arrays = (array[place] for array in (self.centre, self.offset, self.gain, self.slopes, self.frame))
+        centre, offset, gain, slopes, frame = arrays
+        phase, polynomials = self.phase and self.phase[place], tuple(p[place] for p in self.polynomials)
+        return Corrected(base, self.energy, centre, offset, gain, slopes, frame, phase, polynomials)
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether the cloud is long enough for waves."""
+        return bool(np.linalg.norm(self.slopes[5]) > _WIDE_RAD)
+
     def elements(self, points: Any) -> Any:
         return self.corrected(*self.inputs(points))
 
@@ -56,11 +69,11 @@ class Corrected:
     def inputs(self, points: Any) -> tuple[Any, Any, Any]:
         """The elements without the polynomials, and the two arguments of those."""
         guess = self.energy.from_cartesian(self.base(points)) + transformed(self.gain, points)
-        guess, along_frame = shifted(guess, self.offset), transformed(self.frame.T, points)
+        guess, along_frame = shifted(guess, self.offset[..., None, :]), transformed(self.frame.mT, points)
         if self.phase is None:
             return guess, along_frame, None
-        longitude = guess[:, 5:] + self.phase(along_frame)
-        return guess, along_frame, _true_direction(longitude, self.centre[None, 1:3])
+        longitude = outputs_of(guess, slice(5, 6)) + self.phase(along_frame)
+        return guess, along_frame, _true_direction(longitude, self.centre[..., None, 1:3])
 
     def slid(self, points: Floats, longitudes_rad: Floats) -> Floats:
         """The points (N, d), moved along the cloud to where the model has these longitudes (N,).
@@ -68,17 +81,19 @@ class Corrected:
         Noise moves a trajectory along the cloud, and its short-period terms go with it. They are a function
         of where it is, not of where its variables would have put it.
         """
-        length_rad = float(np.linalg.norm(self.slopes[5]))
-        if length_rad < _SHORTEST_SLID_RAD:
+        stretch = self.slopes[..., 5:, :]
+        length_rad = np.linalg.norm(stretch, axis=-1)
+        if np.all(length_rad < _SHORTEST_SLID_RAD):
             return points
-        direction = self.slopes[5] / length_rad
+        direction = stretch / np.maximum(length_rad, _SHORTEST_SLID_RAD)[..., None]
         for _ in range(2):
-            local = self.elements(Taylor.affine(points, direction[:, None], 1))
-            rates_rad = np.maximum(local.jacobian[:, 5, 0], length_rad / 4)
-            steps = np.nan_to_num(wrapped(longitudes_rad - local.constant[:, 5]) / rates_rad)
-            points = points + np.clip(steps, -_LONGEST_SLIDE, _LONGEST_SLIDE)[:, None] * direction
-            if np.mean(steps**2) * length_rad < _SHORTEST_SLID_RAD:  # what is left is of second order
-                break
+            local = self.elements(Taylor.affine(points, direction[..., None], 1))
+            rates_rad = np.maximum(local.jacobian[..., 5, 0], np.maximum(length_rad, _SHORTEST_SLID_RAD) / 4)
+            steps = np.nan_to_num(wrapped(longitudes_rad - local.constant[..., 5]) / rates_rad)
+            steps *= length_rad >= _SHORTEST_SLID_RAD
+            points = points + np.clip(steps, -_LONGEST_SLIDE, _LONGEST_SLIDE)[..., None] * direction
+            if np.mean(steps**2 * length_rad, axis=-1).max() < _SHORTEST_SLID_RAD:
+                break  # what is left is of second order
         return points
 
 
@@ -86,13 +101,13 @@ def first_order(base: Flow, variables: Variables) -> Corrected:
     """The base model, with the nominal trajectory's value and slopes."""
     scenario, regular = variables.start.scenario, variables.regular
     energy = EnergyElements.of(regular, scenario.epoch, scenario.forces)
-    nominal = Taylor.affine(regular.from_cartesian(variables.nominal_gcrf[None]), variables.slopes, 1)
-    true = energy.from_cartesian(regular.to_cartesian(nominal))
-    error = true - energy.from_cartesian(base(Taylor.identity(np.zeros((1, variables.count)))))
-    centre, slopes = true.constant[0], true.jacobian[0]
-    return Corrected(
-        base, energy, centre, error.constant[0], error.jacobian[0], slopes, np.eye(variables.count)
-    )
+    nominal = regular.from_cartesian(variables.nominal_gcrf[..., None, :])
+    linear = Taylor.affine(nominal, variables.slopes[..., None, :, :], 1)
+    true = energy.from_cartesian(regular.to_cartesian(linear))
+    origin = Taylor.identity(np.zeros((*nominal.shape[:-1], variables.count)))
+    error, true = (true - energy.from_cartesian(base(origin)))[..., 0, :, :], true[..., 0, :, :]
+    frame = np.eye(variables.count)
+    return Corrected(base, energy, true.constant, error.constant, error.jacobian, true.jacobian, frame)
 
 
 def fit(
@@ -106,45 +121,35 @@ def fit(
     """Fit the correction of a first-order model to trajectories that have not re-entered.
 
     `degree` bounds the polynomial across the direction in which the cloud stretches, not along it. With
-    `like`, the fit takes that model's terms, which saves choosing them.
+    `like`, the fit takes that model's terms, which saves choosing them. A stack of times needs it.
     """
     points, elements = known.points, model.energy.from_cartesian(known.finals)
     weights = fit_weights(known.weights, variables)
-    residuals = _residuals(elements, model.elements(points), points @ model.slopes[5])
-    roots = np.sqrt(weights)[:, None]
-    slopes = (
-        model.slopes
-        + np.linalg.lstsq(roots * np.c_[np.ones(len(points)), points], roots * residuals)[0][1:].T
-    )
-    model = replace(
-        model, slopes=slopes, frame=_sorted_frame(slopes / variables.scales(variables.regular)[:6, None])
-    )
-    metric = _metric(model, variables, goals)
+    guess, roots = model.elements(points), np.sqrt(weights)[:, None]
+    plane = np.linalg.pinv(roots * np.insert(points, 0, 1.0, axis=-1))[..., 1:, :]
+    slopes = model.slopes + (plane @ (roots * _residuals(elements, guess, points, model.slopes))).mT
+    frame = _sorted_frame(slopes / variables.scales(variables.regular)[:6, None])
+    model = replace(model, slopes=slopes, frame=frame)
+    lent = iter([p.terms for p in (like.phase, *like.polynomials) if p] if like else [])
 
-    def table(model: Corrected, points: Floats, outputs: slice) -> Table:
-        guess, along_frame, directions = model.inputs(points)
-        residuals = _residuals(elements, model.corrected(guess, along_frame, directions), points @ slopes[5])
-        return Table(along_frame, residuals[:, outputs], weights, directions, variables.is_folded)
-
-    if np.linalg.norm(slopes[5]) > _WIDE_RAD:
-        longitudes = table(model, points, slice(5, 6))
-        terms = (
-            like.phase.terms
-            if like and like.phase
-            else choose_terms(longitudes, metric[:, 5:], 2, _SMOOTH_DEGREE)
+    def solved(model: Corrected, at: Floats, outputs: slice, *degrees: int) -> Polynomial:
+        """The polynomial for what the model so far leaves of these outputs."""
+        is_plain = at is points and model.phase is None
+        inputs = (guess, at @ frame, None) if is_plain else model.inputs(at)
+        residuals = _residuals(elements, model.corrected(*inputs), at, slopes)
+        table = Table(inputs[1], residuals[..., outputs], weights, inputs[2], variables.is_folded)
+        return table.solved(
+            next(lent, None) or choose_terms(table, _metric(model, variables, goals)[:, outputs], *degrees)
         )
-        model = replace(model, phase=longitudes.solved(terms))
-    earlier: list[tuple[Term, ...]] = []
-    if like and (like.phase is None) == (model.phase is None):
-        earlier = [polynomial.terms for polynomial in like.polynomials]
+
+    if like.phase if like else model.is_wide:
+        model = replace(model, phase=solved(model, points, slice(5, 6), 2, _SMOOTH_DEGREE))
+    slid = points
     if variables.is_folded:
-        longitudes = table(model, points, slice(5, 6))
-        along = longitudes.solved(earlier[0] if earlier else choose_terms(longitudes, metric[:, 5:], degree))
+        along = solved(model, points, slice(5, 6), degree)
         model = replace(model, polynomials=(Polynomial(along.terms, np.eye(6)[:, 5:] @ along.coefficients),))
-        points = model.slid(points, elements[:, 5])
-    rest = table(model, points, slice(6))
-    polynomial = rest.solved(earlier[-1] if earlier else choose_terms(rest, metric, degree))
-    return replace(model, polynomials=(*model.polynomials, polynomial))
+        slid = model.slid(points, elements[..., 5])
+    return replace(model, polynomials=(*model.polynomials, solved(model, slid, slice(6), degree)))
 
 
 def fit_weights(weights: Floats, variables: Variables) -> Floats:
@@ -152,11 +157,13 @@ def fit_weights(weights: Floats, variables: Variables) -> Floats:
     return np.maximum(weights, _LEAST_WEIGHT) ** (0.5 if variables.is_folded else 1.0)
 
 
-def _residuals(elements: Floats, expected: Floats, leads_rad: Floats) -> Floats:
-    """The differences (N, 6), with longitudes that follow the cloud in the order of `leads_rad` (N,)."""
-    residuals, order = np.nan_to_num(elements - expected), np.argsort(leads_rad)
-    followed = np.unwrap(wrapped(residuals[order, 5]))
-    residuals[order, 5] = followed + (wrapped(np.median(followed)) - np.median(followed))
+def _residuals(elements: Floats, expected: Floats, points: Floats, slopes: Floats) -> Floats:
+    """The differences (N, 6), with longitudes that follow the cloud from its tail to its head."""
+    residuals = np.nan_to_num(elements - expected)
+    order = np.argsort((points @ slopes[..., 5, :, None])[..., 0])
+    followed = np.unwrap(wrapped(np.take_along_axis(residuals[..., 5], order, -1)))
+    middle = np.median(followed, axis=-1, keepdims=True)
+    np.put_along_axis(residuals[..., 5], order, followed + (wrapped(middle) - middle), -1)
     return residuals
 
 
@@ -175,10 +182,11 @@ def _sorted_frame(slopes: Floats) -> Floats:
     In such variables few terms matter.
     """
     if not slopes.size:
-        return np.eye(0)
-    frame = frame_along(slopes[5])
-    if len(frame) > 1:
-        frame[:, 1:] = frame[:, 1:] @ np.linalg.svd(_ROUGHNESS[:, None] * slopes @ frame[:, 1:])[2].T
+        return np.zeros((*slopes.shape[:-2], 0, 0))
+    frame = frame_along(slopes[..., 5, :])
+    if frame.shape[-1] > 1:
+        across = frame[..., 1:]
+        frame[..., 1:] = across @ np.linalg.svd(_ROUGHNESS[:, None] * slopes @ across)[2].mT
     return frame
 
 

@@ -1,13 +1,14 @@
 """The accuracy to aim for at one time."""
 
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mfup_cli.astro.elements import orbit_shape
+from mfup_cli.astro.elements import Shape, orbit_shape
 from mfup_cli.numerics.taylor import Taylor
 from mfup_cli.propagation.inputs.variables import Variables
-from mfup_cli.scenario.model import Tolerance
+from mfup_cli.scenario.model import Scenario, Tolerance
 
 _FOR_A_FIT_UNDER_LOADS = Tolerance(divergence=0.01, position_m=None, max_kernels=1)
 # The share of the divergence that the fit may spend. Against noise its error falls only as one over the
@@ -21,7 +22,7 @@ _INTEGRATOR_ROUGHNESS = 1e-10
 
 class Goals(NamedTuple):
     divergence: float
-    position_m: float
+    position_m: Any  # a float, or (T,) for a stack of times
     fit_divergence: float  # the part of `divergence` that the fit may spend
     position_is_asked: bool  # or else automatic
 
@@ -32,7 +33,7 @@ def goals_at(variables: Variables) -> Goals:
     for_fit = tolerance.divergence * (_FIT_SHARE_WITH_NOISE if variables.is_folded else _FIT_SHARE)
     if tolerance.position_m is not None:
         return Goals(tolerance.divergence, tolerance.position_m, for_fit, True)
-    shape = orbit_shape(scenario.state_gcrf, scenario.forces.mu_km3_s2)
+    shape = _shape_of(scenario)
     linear = Taylor.affine(regular.from_cartesian(variables.nominal_gcrf[None]), variables.slopes, 1)
     slopes_km = regular.to_cartesian(linear).jacobian[0, :3]
     # However far the cloud runs round the orbit, it is no wider than that.
@@ -42,3 +43,8 @@ def goals_at(variables: Variables) -> Goals:
         _LEAST_POSITION_M, 1000 * _SHARE_OF_SIGMA * sigma_km, 1000 * _INTEGRATOR_ROUGHNESS * path_km
     )
     return Goals(tolerance.divergence, position_m, for_fit, False)
+
+
+@lru_cache(maxsize=1)  # every output time asks for it
+def _shape_of(scenario: Scenario) -> Shape:
+    return orbit_shape(scenario.state_gcrf, scenario.forces.mu_km3_s2)

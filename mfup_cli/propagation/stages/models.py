@@ -11,7 +11,7 @@ from mfup_cli.dynamics.secular import SecularModel
 from mfup_cli.dynamics.sgp4.model import Sgp4Model, sgp4_trouble
 from mfup_cli.mixture.kernels import Kernels
 from mfup_cli.numerics.parallel import in_pieces
-from mfup_cli.numerics.taylor import Taylor, transformed
+from mfup_cli.numerics.taylor import Taylor, stacked, transformed
 from mfup_cli.propagation.clock import Clock
 from mfup_cli.propagation.inputs.variables import Variables
 from mfup_cli.propagation.numerical import numerical_model
@@ -54,10 +54,15 @@ def sgp4_trouble_of(scenario: Scenario) -> str | None:
 
 def flow_of_variables(model: Model, variables: Variables) -> Flow:
     """The model from the start that is to be expected, given the variables."""
-    start = variables.start
-    return lambda points: model.flow(
-        start.with_coefficients(start.states(transformed(variables.to_start, points))), variables.time_s
-    )
+    start, time_s = variables.start, variables.time_s
+
+    def flow(points: Any) -> Any:
+        initial = start.with_coefficients(start.states(transformed(variables.to_start, points)))
+        if isinstance(time_s, float):
+            return model.flow(initial, time_s)
+        return stacked([model.flow(initial[place], float(at_s)) for place, at_s in enumerate(time_s)])
+
+    return flow
 
 
 def expand(

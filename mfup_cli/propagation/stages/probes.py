@@ -39,4 +39,4 @@ def draw_probes(
 
 def frame_along(direction: Floats) -> Floats:
     """An orthogonal (d, d) whose first column lies along the direction, if that is not zero."""
-    return np.linalg.qr(direction[:, None], mode="complete")[0]
+    return np.linalg.qr(direction[..., None], mode="complete")[0]
