@@ -3,7 +3,6 @@
 import numpy as np
 
 from mfup_cli.numerics.functions import Number, sqrt
-from mfup_cli.numerics.jit import generic
 
 STAGES = 12
 
@@ -47,13 +46,11 @@ THIRD_ORDER_ERROR = np.array(
 WEIGHTS = np.array([row + [0.0] * (STAGES - len(row)) for row in _ROWS])
 
 
-@generic
 def blended_error(fifth_squared: Number, third_squared: Number) -> Number:
     """The step's error, from the squared sizes of its two estimates."""
     return fifth_squared / sqrt(fifth_squared + 0.01 * third_squared + 1e-300)
 
 
-@generic
 def step_factor(error: float) -> float:
     """The next step over this one, given this one's error as a share of what is allowed."""
     return min(4.0, max(0.2, 0.85 * (error + 1e-30) ** -0.125))

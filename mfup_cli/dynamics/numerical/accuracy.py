@@ -49,11 +49,9 @@ def tolerances_for(
     more at the perigee of an eccentric orbit.
     """
     shape = orbit_shape(state_gcrf, model.mu_km3_s2)
-    error_km = 1e-3 * (
-        fineness * usual_error_m(state_gcrf, duration_s, model)
-        if allowed_error_m is None
-        else allowed_error_m
-    )
+    error_km, ripple_km = 1e-3 * fineness * usual_error_m(state_gcrf, duration_s, model), 1e-5 * fineness
+    if allowed_error_m is not None:
+        error_km, ripple_km = 1e-3 * allowed_error_m, 3e-4 * allowed_error_m
     angle_rad = 2 * math.pi * max(abs(duration_s) / shape.period_s, 1.0)
     bias = error_km / (1.5 * shape.perigee_km * (angle_rad * _elongation(shape)) ** 2)
     scatter_km = error_km / (math.sqrt(3) * angle_rad**1.5 * _elongation(shape) ** 2)
@@ -61,11 +59,12 @@ def tolerances_for(
     return Tolerances(
         float(np.clip(bias, CONVERGED.bias, 1e-9)),
         float(np.clip(scatter_km, CONVERGED.scatter_km, 1e-4)),
-        float(
-            np.clip(1e-5 * fineness if allowed_error_m is None else 0.3 * error_km, CONVERGED.ripple_km, 1e-3)
-        ),
+        float(np.clip(ripple_km, CONVERGED.ripple_km, 1e-3)),
         allowed_error_m is not None,
-        2 * round(9.5 + 0.19 * degree),
+        2
+        * round(
+            9.5 + 0.19 * degree
+        ),  # more nodes resolve more waves each, but every sweep costs their square
     )
 
 
@@ -96,38 +95,34 @@ def demands_of_field(degree: int, tolerances: Tolerances) -> Floats:
 
     # A wave has to be integrated by Gauss's rule, whose order is twice the nodes. It has to be followed
     # between the nodes too, where its ripple shows in the outputs or moves the orbit through the field.
-    # Each need is a rule's order, and a wave's size over the error that it may leave.
-    summed = 2 * tolerances.nodes, 0.1 * pull * radius_km / tolerances.scatter_km
-    felt = tolerances.nodes, ripple_km * n * pull / tolerances.scatter_km
-    shown = tolerances.nodes, 3.0 * ripple_km * np.maximum(n / 10, 1) / tolerances.ripple_km
-    circular, dense, parabolic = (
-        np.max([_waves_over_phase(n, *need, swing) for need in needs], axis=(0, 2))
-        * tolerances.nodes
-        / math.pi
-        for needs, swing in (((summed, felt), 0.0), ((summed, felt, shown), 0.0), ((summed, felt), 1.0))
-    )
+    summed = _needs(n, tolerances.nodes, 2, 0.1 * pull * radius_km / tolerances.scatter_km)
+    felt = _needs(n, tolerances.nodes, 1, 3.0 * ripple_km * n * pull / tolerances.scatter_km)
+    shown = _needs(n, tolerances.nodes, 1, 3.0 * ripple_km * np.maximum(n / 10, 1) / tolerances.ripple_km)
+    circular, parabolic = np.maximum(summed, felt)
+    dense = np.maximum(circular, shown[0])
 
     # A degree that the draft lacks is evaluated on a path that lags its own pull, which drains energy.
     drain = 0.05 * n * pull**2 / np.maximum(circular[:, None], n / 2) ** 2
     drafted = np.sum(np.cumsum(drain[:, ::-1], axis=1) > tolerances.bias, axis=1) + 1
-    felt_degree = [degree_felt(degree, radius) for radius in radius_km[:, 0].tolist()]
+    felt_degree = np.minimum(np.sum(pull > 0.1 * tolerances.bias, axis=1) + 1, degree)  # even in a resonance
     gradient = np.linalg.norm(n * pull, axis=1)
     single = tolerances.rough & (0.3 * 2.0**-24 * gradient * radius_km[:, 0] < tolerances.scatter_km)
     drafted = np.minimum(np.maximum(drafted, 4), felt_degree)
     return np.column_stack([felt_degree, drafted, single, circular, dense, parabolic - circular, gradient])
 
 
-def _waves_over_phase(n: Floats, order: int, excess: Floats, swing: float) -> Floats:
-    """Return the highest wavenumber of degree n that matters, over the phase that a rule can take.
+def _needs(n: Floats, nodes: int, order_a_node: int, excess: Floats) -> Floats:
+    """Return the nodes a radian that cut each degree's error by its `excess`, (2: circle, parabola; LEVELS).
 
-    That phase is the one, over half a segment, at which the rule errs by 1 / `excess` of the wave. The error
-    goes as the Bessel function J_order(phase), here in Debye's form. At a parabola's perigee (`swing` = 1)
-    the degree is felt in a short burst, whose spectrum is wider. Waves that are far too weak may be missed.
+    A rule errs by the Bessel function J_order of a wave's phase over half a segment, here in Debye's form.
+    At a parabola's perigee a degree is felt in a short burst, whose spectrum is wider. Waves that are far too
+    weak may be missed altogether.
     """
     e_folds = np.log(np.maximum(excess, 1.0))
-    phase_rad = order * np.exp(-((1.06 * e_folds / order) ** (2 / 3)) - 0.2 * e_folds / order)
-    wavenumber = n + swing * np.sqrt(n * (e_folds + 1.0))
-    return np.where(excess > 0.03, wavenumber / phase_rad, 0.0)
+    share = e_folds / (order_a_node * nodes)
+    per_wavenumber = np.exp(np.cbrt(1.06 * share) ** 2 + 0.2 * share) / (math.pi * order_a_node)
+    per_wavenumber[excess < 0.03] = 0.0
+    return np.array([np.max(k * per_wavenumber, axis=1) for k in (n, n + np.sqrt(n * (e_folds + 1.0)))])
 
 
 @generic

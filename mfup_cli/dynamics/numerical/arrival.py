@@ -45,7 +45,8 @@ def integrate(setting: Setting, segment: Segment) -> None:
         gain = weighted_vectors(memory, TOTAL, rule.once[point], count)
         put(memory, VELOCITY, point, plus_times(start_velocity, span_s, gain))
         growth = weighted_numbers(memory, DRAG_DIVERGENCE, rule.once[point], count)
-        growth += weighted_numbers(memory, THRUST_DIVERGENCE, rule.once[point], count)
+        if segment.thrusting:
+            growth += weighted_numbers(memory, THRUST_DIVERGENCE, rule.once[point], count)
         store(memory, LOG_VOLUME + point, load(memory, LOG_VOLUME) + span_s * growth)
 
 

@@ -41,7 +41,7 @@ class TaylorIntegrator:
         self, numerical: NumericalModel, elements: ElementSet, length_km: float, workers: int | None
     ):
         if numerical.burns:
-            raise InputError("the Taylor integrator cannot fly manoeuvres: use the default method")
+            raise InputError("`taylor.model: numerical` cannot fly manoeuvres: leave that key out")
         self._numerical, self.elements, self._workers = numerical, elements, workers
         self._scales = elements.scales(length_km)
         self._time_unit_s = float(np.sqrt(length_km**3 / elements.mu_km3_s2))

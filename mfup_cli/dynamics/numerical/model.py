@@ -84,15 +84,11 @@ class NumericalModel:
         def work(piece: slice) -> int:
             rows = order[piece]
             crew = self._crew(initial, disturbances or Disturbances(), rows)
-            state = (
-                np.zeros(1, CLOCK),
-                aligned_rows(ROWS, NARROW),
-                aligned_rows(MOST_POINTS, CHANNELS),
-                np.zeros(MOST_POINTS),
-            )
+            clock, memory = np.zeros(1, CLOCK), aligned_rows(ROWS, NARROW)
+            skies, weights = aligned_rows(MOST_POINTS, CHANNELS), np.zeros(MOST_POINTS)
             status = PAUSED
             while status == PAUSED and not abandoned.is_set():  # Ctrl-C is heard between the calls
-                status = fly(self._setting, self.times_s, legs, crew, *state)
+                status = fly(self._setting, self.times_s, legs, crew, clock, memory, skies, weights)
             if status == STUCK:
                 raise ComputationError(
                     "the integrator's step fell below a microsecond: check that every initial state is an "
@@ -130,8 +126,6 @@ class NumericalModel:
         delta_v += 0.0 if errors is None else grouped(errors)
         results, reentry_s = np.full((len(rows), len(self.times_s), 7), np.nan), np.full(len(rows), np.nan)
         starts = np.ascontiguousarray(grouped(initial), dtype=float)
-        noise, delta_v = (
-            noise.reshape(len(lanes), 4 * cells, NARROW),
-            delta_v.reshape(len(lanes), 3 * len(self.burns), NARROW),
-        )
-        return Crew(starts, float(cell_s), noise, delta_v, results, reentry_s)
+        noise_rows = noise.reshape(len(lanes), 4 * cells, NARROW)
+        burn_rows = delta_v.reshape(len(lanes), 3 * len(self.burns), NARROW)
+        return Crew(starts, float(cell_s), noise_rows, burn_rows, results, reentry_s)

@@ -35,14 +35,21 @@ def tabulate_sky(epoch: Epoch, duration_s: float) -> SkyTable:
     """The rotation is kept as A cos ωt + B sin ωt + C, whose three matrices all change slowly."""
     first, last = sorted((0, math.floor(duration_s / _SPACING_S)))
     times_s = np.arange(first - 1, last + 3) * _SPACING_S
+    # Decades take seconds, and Ctrl-C is heard only between the pieces.
+    values = np.vstack(
+        [_channels(epoch, piece) for piece in np.array_split(times_s, len(times_s) // 3000 + 1)]
+    )
+    windows = np.lib.stride_tricks.sliding_window_view(values, 4, axis=0).transpose(0, 2, 1)
+    return SkyTable(first * _SPACING_S, np.ascontiguousarray(_CUBIC_THROUGH_FOUR @ windows))
+
+
+def _channels(epoch: Epoch, times_s: Floats) -> Floats:
     earth = earth_orientation(epoch, times_s)
     slow = erfa.rz(earth.rotation_angle_rad - EARTH_ROTATION_RAD_S * times_s, earth.gcrf_to_cirs)
     parts = np.diag([1.0, 1, 0]), np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 0]]), np.diag([0.0, 0, 1])
     columns = [(earth.tirs_to_itrf @ part @ slow).reshape(-1, 9) for part in parts]
     values = np.hstack([*columns, *sun_moon_gcrf_km(epoch, times_s)])
-    values = np.pad(values, ((0, 0), (0, CHANNELS - values.shape[1])))
-    windows = np.lib.stride_tricks.sliding_window_view(values, 4, axis=0).transpose(0, 2, 1)
-    return SkyTable(first * _SPACING_S, np.ascontiguousarray(_CUBIC_THROUGH_FOUR @ windows))
+    return np.pad(values, ((0, 0), (0, CHANNELS - values.shape[1])))
 
 
 def sky_at(table: SkyTable, time_s: float) -> Sky:

@@ -56,13 +56,15 @@ from mfup_cli.numerics.vectors import (
 KEPT, DRAFT, WHOLE = range(3)
 
 _WIDEST_ANGLE_RAD = 0.4  # of a circular orbit between two nodes; sweeps converge as its square
+_SWEEP_GAIN = 0.1  # what a sweep leaves of the error, over the square of the widest angle between nodes
+_THRUST_GAIN = 0.2  # the same, over the angle by which the thrust can turn the velocity between nodes
 _DEEPEST_KM = REENTRY_HEIGHT_KM - 15.0  # a segment ends before a lane is further into the air
 
 
 class Sketch(NamedTuple):
     strain: float  # the segment's length over the longest that its nodes can resolve
     lowest_km: float  # radius
-    widest_rad: float  # of a circular orbit at that place, between two nodes
+    gain: float  # the share of the path's error that a sweep leaves
 
 
 @generic
@@ -78,7 +80,7 @@ def sketch(setting: Setting, segment: Segment) -> Sketch:
     eccentricity = math.sqrt(largest(dot(apse, apse)))
     swing = math.sqrt(2.0 * eccentricity / (1.0 + eccentricity))  # 0 on a circle, 1 on a parabola
     column = DENSE_NODES_PER_RAD if segment.dense else NODES_PER_RAD
-    strain, lowest_km, widest_rad = 0.0, np.inf, 0.0
+    strain, lowest_km, gain = 0.0, np.inf, 0.0
     for point in range(1, len(points)):
         dt = segment.span_s * (points[point] - points[point - 1])
         chord = times(dt, plus_times(velocity, 0.5 * dt, plus_times(pull, dt / 3.0, jerk)))
@@ -104,10 +106,15 @@ def sketch(setting: Setting, segment: Segment) -> Sketch:
         demands = setting.demands[level_at(radius_km)]
         nodes_per_rad = demands[column] + swing * demands[ECCENTRIC_NODES_PER_RAD]
         strain = max(strain, space_rad * (1.0 + 0.8 * swing) / _WIDEST_ANGLE_RAD, ground_rad * nodes_per_rad)
-        lowest_km, widest_rad = min(lowest_km, radius_km), max(widest_rad, orbit_rad)
+        turned_rad = 0.0
+        if segment.thrusting:
+            turned = dot(segment.thrust_km_s2, segment.thrust_km_s2) / dot(velocity, velocity)
+            turned_rad = abs(dt) * math.sqrt(largest(turned))
+        gain = max(gain, _SWEEP_GAIN * orbit_rad**2 + _THRUST_GAIN * turned_rad)
+        lowest_km = min(lowest_km, radius_km)
         if radius_km < EARTH_RADIUS_KM + _DEEPEST_KM and anywhere(height_km(pole, position) < _DEEPEST_KM):
-            return Sketch(max(strain, 1.1 / points[point]), lowest_km, widest_rad)
-    return Sketch(strain, lowest_km, widest_rad)
+            return Sketch(max(strain, 1.1 / points[point]), lowest_km, gain)
+    return Sketch(strain, lowest_km, gain)
 
 
 @generic
