@@ -1,0 +1,100 @@
+"""Positions that do not belong to the orbit: outliers, and all that came before a manoeuvre or a jump."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from mfup_cli.analysis.fit.causes import solution_offsets
+from mfup_cli.analysis.fit.evidence import Evidence
+from mfup_cli.analysis.fit.likelihood import Part
+from mfup_cli.numerics.arrays import Flags, Floats
+
+_WINDOW = 9  # neighbours that a position is held against
+_OUTLIER_RATIO = 15.0  # of its distance from their median, to the usual one
+_LEAST_OUTLIER_KM = 1e-3
+_LEAST_SAMPLES = 8
+_LEAST_CHI_SQUARED = 20.0  # under which no fault is worth a trial
+_PROOF_NATS = 12.0  # that a fault must add to the likelihood
+# Smaller faults are left to the causes of error. Daily solutions for BeiDou C01 join within metres.
+_LEAST_SIZES = {"outlier": _LEAST_OUTLIER_KM, "manoeuvre": 2e-7, "jump": 0.05}
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: str  # outlier | manoeuvre | jump
+    sample: int  # the outlier, or the last sample before the manoeuvre or jump
+    size: float  # in km, or for a manoeuvre in km/s
+
+
+def plain_outliers(residuals_km: Floats) -> Flags:
+    """(N,): the residuals (N, 3) that lie far from their neighbours', by Hampel's filter."""
+    if len(residuals_km) < 3 * _WINDOW:  # few positions may lie too far apart to be neighbours
+        distances_km = np.linalg.norm(residuals_km, axis=1)
+        return distances_km > max(_OUTLIER_RATIO * np.median(distances_km), 1.0)
+    medians_km = median_filter(residuals_km, size=(_WINDOW, 1), mode="mirror")
+    steps_km = np.linalg.norm(np.gradient(residuals_km, axis=0), axis=1)
+    usual_km = np.maximum(median_filter(steps_km, size=3 * _WINDOW, mode="mirror"), np.median(steps_km))
+    distances_km = np.linalg.norm(residuals_km - medians_km, axis=1)
+    return distances_km > np.maximum(_OUTLIER_RATIO * usual_km, _LEAST_OUTLIER_KM)
+
+
+def likeliest_fault(evidence: Evidence) -> Fault | None:
+    """The fault that explains most, where one is proved.
+
+    A fault inflates the sizes of the other errors, and so hides itself. Each suspect is therefore tried as
+    one more part of the errors, with all the sizes found again.
+    """
+    regression = evidence.regression
+    if len(evidence.samples.times_s) < _LEAST_SAMPLES:
+        return None
+    best, least_cost = None, regression.cost - _PROOF_NATS
+    for fault, effects in _suspects(evidence):
+        effects = np.pad(effects, ((0, len(regression.design) - len(effects)), (0, 0)))
+        parts = {**regression.parts, "fault": Part(effects @ effects.T, fault.size, 2.0)}
+        trial = replace(regression, parts=parts).with_likeliest_sizes()
+        if trial.cost < least_cost:
+            drawn = trial.size("fault") ** 2 * trial.weighted_residuals @ effects[: len(trial.values)]
+            best, least_cost = replace(fault, size=float(np.linalg.norm(drawn))), trial.cost
+    return best if best and best.size >= _LEAST_SIZES[best.kind] else None
+
+
+def _suspects(evidence: Evidence) -> Iterator[tuple[Fault, Floats]]:
+    """The likeliest fault of each kind, with the residuals (3N, any) by the numbers that make it up."""
+    samples, timeline, regression = evidence.samples, evidence.timeline, evidence.regression
+    count, partials = len(samples.times_s), samples.partials[:, :, :6]
+    precision, weighted = regression.precision.reshape(count, 3, count, 3), regression.weighted_residuals
+    weighted = weighted.reshape(count, 3)
+
+    for sample, size in _strongest(np.einsum("aiaj->aij", precision), weighted):
+        yield Fault("outlier", sample, size), np.eye(3 * count)[:, 3 * sample : 3 * sample + 3]
+
+    # An offset that holds for all samples up to one has this information and this score.
+    pairs = np.einsum("aik,aibj,bjl->abkl", partials, precision, partials, optimize=True)
+    information = np.einsum("aakl->akl", pairs.cumsum(axis=0).cumsum(axis=1))
+    scores = np.einsum("aik,ai->ak", partials, weighted).cumsum(axis=0)
+    times_s = _times_between(samples.times_s, timeline.cell_s)
+    befores = np.searchsorted(samples.times_s, times_s) - 1
+    for kind, offsets in (
+        ("manoeuvre", timeline.by_velocity_at(times_s)),
+        ("jump", solution_offsets(timeline, times_s)),
+    ):
+        transposed = offsets.transpose(0, 2, 1)
+        own_scores = np.einsum("tik,ti->tk", offsets, scores[befores])
+        for place, size in _strongest(transposed @ information[befores] @ offsets, own_scores):
+            effects = partials @ offsets[place] * (np.arange(count) <= befores[place])[:, None, None]
+            yield Fault(kind, int(befores[place]), size), effects.reshape(3 * count, -1)
+
+
+def _strongest(information: Floats, scores: Floats) -> Iterator[tuple[int, float]]:
+    """Of T hypotheses of k numbers each, the place and size of that with the largest χ², if it is large."""
+    estimates = np.einsum("tij,tj->ti", np.linalg.pinv(information, rcond=1e-9, hermitian=True), scores)
+    chi_squared = np.sum(estimates * scores, axis=1)
+    if chi_squared.max() > _LEAST_CHI_SQUARED:
+        yield int(chi_squared.argmax()), float(np.linalg.norm(estimates[chi_squared.argmax()]))
+
+
+def _times_between(times_s: Floats, cell_s: float) -> Floats:
+    """Several in each cell, and at least one between any two of the times."""
+    return np.union1d(np.arange(times_s[0], times_s[-1], cell_s / 8)[1:], (times_s[1:] + times_s[:-1]) / 2)

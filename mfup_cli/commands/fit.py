@@ -1,0 +1,83 @@
+"""`mfup fit`"""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mfup_cli.commands import options, terminal
+from mfup_cli.commands.progress import working
+from mfup_cli.formats.file_endings import YAML
+
+if TYPE_CHECKING:
+    from mfup_cli.analysis.fit.fit import FittedScenario
+
+
+@click.command()
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@click.option("--until", metavar="EPOCH", help="Use no data after this time (default: their end).")
+@click.option("--span", metavar="TIME", help="How much of the data to use, as in 2d (default: a day or two turns).")
+@click.option("--plot", "picture", metavar="FILE", help="Draw the residuals, as .png, .svg or .pdf.")
+@options.output_option("FILE.yaml", "Where the scenario goes (default: outputs/<name>.yaml).")
+@options.set_option
+@options.workers_option
+@options.json_option
+def fit(
+    files: tuple[str, ...],
+    until: str | None,
+    span: str | None,
+    picture: str | None,
+    output: str | None,
+    overrides: dict[str, Any],
+    workers: int | None,
+    as_json: bool,
+) -> None:
+    """Fit a scenario to what was observed of one object.
+
+    FILE is an ephemeris: OEM, OCM, SP3, Modified ITC, STK or CSV. The scenario starts at the last data used,
+    and holds the state, the drag and radiation coefficients, their covariance, and the noise.
+
+    `--set spacecraft.mass_kg=430 --set spacecraft.area_m2=1` gives a first guess, and
+    `--set state.object_id=G05` picks one object of many.
+    """
+    from mfup_cli.analysis.fit.fit import fit as fit_files
+
+    inputs = [*files, *(value for value in overrides.values() if isinstance(value, str))]
+    if output is not None:
+        options.check_output(output, inputs, YAML)
+    if picture is not None:
+        from mfup_cli.plots.figure import check_figure_path, save_figure
+        from mfup_cli.plots.residuals import residuals_figure
+
+        options.check_output(picture, inputs)
+        check_figure_path(picture)
+    with working() as progress:
+        scenario = fit_files(files, overrides, until=until, span=span, workers=workers, progress=progress)
+        output = str(options.OUTPUTS / f"{scenario.name}.yaml") if output is None else output
+        scenario.save(output)
+        if picture is not None:
+            save_figure(residuals_figure(scenario), picture)
+    if as_json:
+        facts = {"output": output, "epoch": scenario.epoch.iso() + "Z", "points": scenario.points}
+        terminal.print_json(facts | {"rms_m": scenario.rms_m, "warnings": scenario.warnings})
+    else:
+        _print_summary(scenario, output, picture)
+    terminal.warn(*scenario.warnings)
+
+
+def _print_summary(scenario: "FittedScenario", output: str, picture: str | None) -> None:
+    from mfup_cli.analysis.fit.writing import product_m2_kg, sigma_percent, sigma_rtn_m
+    from mfup_cli.formats.phrases import counted, figure
+
+    hours = -scenario.residuals.times_s[scenario.residuals.used][0] / 3600
+    span = f"{figure(hours)} h" if hours < 72 else f"{figure(hours / 24)} days"
+    radial, along, across = (figure(sigma, 2) for sigma in sigma_rtn_m(scenario))
+    terminal.fact("epoch", f"{scenario.epoch.iso(3)} UTC")
+    terminal.fact("data", f"{counted(scenario.points, scenario.noun)} over {span}")
+    terminal.fact("residuals", f"{figure(scenario.rms_m)} m rms")
+    terminal.fact("sigmas", f"{radial} m radial, {along} m along-track, {across} m cross-track")
+    for name in ("cd", "cr"):
+        if product := product_m2_kg(scenario.forces, name):
+            sigma = figure(sigma_percent(scenario, name), 2)
+            terminal.fact(f"{name.title()}·A/m", f"{figure(product)} m²/kg ± {sigma}%")
+    terminal.fact("forces", ", ".join(scenario.forces.names))
+    terminal.fact("wrote", ", ".join(filter(None, (output, picture))))
