@@ -8,6 +8,7 @@ from mfup_cli.version import __version__
 
 if TYPE_CHECKING:
     from mfup_cli.analysis.conjunction.sources import conjunction
+    from mfup_cli.analysis.fit.fit import fit
     from mfup_cli.analysis.reentry.lives import reentry
     from mfup_cli.analysis.reference import compare
     from mfup_cli.mixture.loads import loads_gmm
@@ -25,6 +26,7 @@ __all__ = [
     "compare",
     "conjunction",
     "ephemeris",
+    "fit",
     "load",
     "load_scenario",
     "loads_gmm",
@@ -39,6 +41,7 @@ _HOMES = {
     "compare": "analysis.reference",
     "conjunction": "analysis.conjunction.sources",
     "ephemeris": "propagation.ephemeris.predict",
+    "fit": "analysis.fit.fit",
     "load": "results.storage",
     "load_scenario": "propagation.start",
     "loads_gmm": "mixture.loads",

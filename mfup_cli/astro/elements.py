@@ -186,6 +186,11 @@ class Shape(NamedTuple):
     apogee_km: float
     period_s: float
 
+    @property
+    def turn_at_perigee_s(self) -> float:
+        """How long a turn would take at the angular rate that the orbit has at perigee."""
+        return self.period_s * (1 - self.e) ** 1.5 / (1 + self.e) ** 0.5
+
 
 def orbit_shape(state: Floats, mu: float) -> Shape:
     position, velocity = state[:3], state[3:6]

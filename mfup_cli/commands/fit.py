@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @click.option("--until", metavar="EPOCH", help="Use no data after this time (default: their end).")
-@click.option("--span", metavar="TIME", help="How much of the data to use, as in 2d (default: a day or two turns).")
+@click.option(
+    "--span", metavar="TIME", help="How much of the data to use, as in 2d (default: a day or two turns)."
+)
 @click.option("--plot", "picture", metavar="FILE", help="Draw the residuals, as .png, .svg or .pdf.")
 @options.output_option("FILE.yaml", "Where the scenario goes (default: outputs/<name>.yaml).")
 @options.set_option
@@ -57,7 +59,7 @@ def fit(
         if picture is not None:
             save_figure(residuals_figure(scenario), picture)
     if as_json:
-        facts = {"output": output, "epoch": scenario.epoch.iso() + "Z", "points": scenario.points}
+        facts = {"output": output, "epoch": scenario.epoch.iso(), "points": scenario.points}
         terminal.print_json(facts | {"rms_m": scenario.rms_m, "warnings": scenario.warnings})
     else:
         _print_summary(scenario, output, picture)

@@ -20,6 +20,7 @@ from mfup_cli.version import __version__
 # Each is the function of its name, in the module of its name.
 _COMMANDS = {
     "propagate": "Propagate a scenario's uncertainty into a Gaussian mixture.",
+    "fit": "Fit a scenario to an ephemeris.",
     "montecarlo": "Fly samples on the numerical model.",
     "compare": "Measure results against samples, a mixture, or the true orbit.",
     "show": "Print the summary of a result file.",

@@ -63,9 +63,10 @@ def parse_yaml(text: str, source_name: str) -> Any:
     return readings[0]
 
 
-def dump_yaml(data: Any) -> str:
+def dump_yaml(data: Any, key_a_line: bool = False) -> str:
     """YAML that `parse_yaml` reads back exactly. Arrays become lists, with one row on a line."""
-    return yaml.dump(_builtin(data), Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=1000)
+    dumper = _KeyALineDumper if key_a_line else _Dumper
+    return yaml.dump(_builtin(data), Dumper=dumper, sort_keys=False, default_flow_style=None, width=1000)
 
 
 def _without_tabs(text: str, width: int) -> str:
@@ -193,6 +194,11 @@ class _Dumper(_BaseDumper):
 
 
 _Dumper.add_representer(str, _Dumper.represent_text)
+
+
+class _KeyALineDumper(_Dumper):
+    def represent_mapping(self, tag: str, mapping: Any, flow_style: bool | None = None) -> Any:
+        return super().represent_mapping(tag, mapping, flow_style=False)
 
 
 def _builtin(data: Any) -> Any:

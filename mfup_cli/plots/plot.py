@@ -8,6 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from mfup_cli.analysis.compare import differences
+from mfup_cli.analysis.fit.fit import FittedScenario
 from mfup_cli.analysis.reentry.outcome import Reentry
 from mfup_cli.analysis.reference import loaded
 from mfup_cli.analysis.truth.comparison import TruthComparison
@@ -16,6 +17,7 @@ from mfup_cli.plots.coordinates import parse_axes
 from mfup_cli.plots.distribution import distribution_figure
 from mfup_cli.plots.history import history_figure
 from mfup_cli.plots.reentry import reentry_figure
+from mfup_cli.plots.residuals import residuals_figure
 from mfup_cli.plots.truth import truth_figure
 from mfup_cli.results.result import Result
 from mfup_cli.results.samples import Samples
@@ -25,7 +27,7 @@ Stored = Result | Samples | str | Path
 
 
 def plot(
-    result: Stored | TruthComparison | Reentry,
+    result: Stored | TruthComparison | Reentry | FittedScenario,
     samples: Stored | None = None,
     *,
     axes: str | Sequence[str] | None = None,
@@ -34,8 +36,8 @@ def plot(
     """Draw a result's density contours, over Monte Carlo samples if they are given.
 
     Args:
-        result: What `propagate` or `monte_carlo` returned, or the path of its file. What `reentry` returned,
-            or `compare` for a truth, is drawn as its command's `--plot` draws it.
+        result: What `propagate` or `monte_carlo` returned, or the path of its file. What `fit` or `reentry`
+            returned, or `compare` for a truth, is drawn as its command's `--plot` draws it.
         samples: Samples of the same scenario, or the path of their file.
         axes: The two coordinates, as in "t,r" (the default) or ("lambda", "n"). They are r, t, n (radial,
             along-track, cross-track); x, y, z, vx, vy, vz; or the elements a, p, n, f, g, h, k, L, lambda.
@@ -49,9 +51,11 @@ def plot(
     Raises:
         InputError: The axes are unknown, the samples are of another scenario, or there is nothing to draw.
     """
-    if isinstance(result, TruthComparison | Reentry):
+    if isinstance(result, TruthComparison | Reentry | FittedScenario):
         if samples is not None or axes is not None or history:
             raise InputError("this has one picture only; leave out the samples, axes and history")
+        if isinstance(result, FittedScenario):
+            return residuals_figure(result)
         return reentry_figure(result) if isinstance(result, Reentry) else truth_figure({result.name: result})
     if history and (axes is not None or samples is not None):
         raise InputError("history draws one result against time; leave out the axes and the samples")

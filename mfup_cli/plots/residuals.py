@@ -18,7 +18,9 @@ def residuals_figure(scenario: FittedScenario) -> Figure:
     subject = f"residuals of {counted(scenario.points, scenario.noun)}, {figure(scenario.rms_m)} m rms"
     picture = new_figure(7.5, 6.4, scenario.name, subject)
     rows = picture.subplots(3, sharex=True)
-    for axes, name, values in zip(rows, ("radial", "along-track", "cross-track"), residuals.rtn_m.T, strict=True):
+    for axes, name, values in zip(
+        rows, ("radial", "along-track", "cross-track"), residuals.rtn_m.T, strict=True
+    ):
         edge = _MARGIN * max(np.abs(values[used]).max(), 1e-6)
         axes.axhline(0, color="0.6", lw=0.8)
         axes.plot(times[used], values[used], ".", color="#264653", markersize=4, label="used")

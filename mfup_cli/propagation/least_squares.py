@@ -16,15 +16,16 @@ from mfup_cli.astro.frames import local_axes
 from mfup_cli.errors import ComputationError
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.taylor import Taylor
-from mfup_cli.propagation.inputs.sensitivity import sensitivity_of
+from mfup_cli.propagation.inputs.sensitivity import Sensitivity, sensitivity_of
 from mfup_cli.scenario.model import Scenario
 
 LEAST_COEFFICIENT = 1e-3  # of its first guess: drag and radiation pressure never pull
 
-_FIRST_SPAN_TURNS, _SPAN_GROWTH, _LEAST_POSITIONS = 0.5, 6.0, 3
+_FIRST_SPAN_TURNS, _SPAN_GROWTH, _LEAST_POSITIONS = 0.5, 6.0, 4
 _MOST_STEPS, _MOST_HALVINGS = 15, 6
 _SETTLED_SHARE, _ROUGHLY_SETTLED_SHARE = 0.02, 0.5  # of the residuals, that a further step would move
 _SETTLED_KM = 1e-5
+_REWEIGHTINGS, _USUAL_MISSES = 10, 3.0  # a position that misses by so many medians has half the weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +46,9 @@ class Linearised:
         for side in (side for side in (ahead, ~ahead) if side.any()):
             sensitivity = sensitivity_of(scenario, times_s[side])
             rows = sensitivity.rows(times_s[side])
-            by_elements = sensitivity.to_cartesian[rows, :3]
-            states[side] = sensitivity.states_gcrf[rows]
-            slopes[side] = np.concatenate([by_elements, by_elements @ sensitivity.by_coefficients[rows]], 2)
-        to_rtn = local_axes("rtn", states).transpose(0, 2, 1)
-        residuals = np.einsum("nij,nj->ni", to_rtn, positions_gcrf - states[:, :3])
-        return Linearised(scenario, times_s, states, residuals, to_rtn @ slopes)
+            states[side], slopes[side] = sensitivity.states_gcrf[rows], position_partials(sensitivity)[rows]
+        residuals = np.einsum("nji,nj->ni", local_axes("rtn", states), positions_gcrf - states[:, :3])
+        return Linearised(scenario, times_s, states, residuals, slopes)
 
     @property
     def rms_km(self) -> float:
@@ -73,9 +71,10 @@ class Linearised:
             raise ComputationError("the fit has left the closed orbits")
         return replace(self.scenario, state_gcrf=state_gcrf, forces=forces)
 
-    def joint_covariance(self, covariance: Floats) -> Floats:
-        """That of the GCRF state, Cd and Cr (8, 8), from that of the parameters."""
-        by_state = self._elements.from_cartesian(Taylor.identity(self.scenario.state_gcrf[None])).jacobian[0]
+    def joint_covariance(self, covariance: Floats, about: Scenario | None = None) -> Floats:
+        """That of the GCRF state, Cd and Cr (8, 8), from that of the parameters; `about` a moved scenario."""
+        state_gcrf = (about or self.scenario).state_gcrf
+        by_state = self._elements.from_cartesian(Taylor.identity(state_gcrf[None])).jacobian[0]
         matrix = np.eye(8)
         matrix[:6, :6] = np.linalg.inv(by_state)
         return matrix @ covariance @ matrix.T
@@ -115,6 +114,14 @@ class Solution:
     covariance: Floats  # (8, 8) of the parameters, if the errors were as stated and independent
 
 
+def position_partials(sensitivity: Sensitivity) -> Floats:
+    """The radial, along-track and cross-track position at each time by the parameters, (G, 3, 8)."""
+    by_elements = (
+        local_axes("rtn", sensitivity.states_gcrf).transpose(0, 2, 1) @ sensitivity.to_cartesian[:, :3]
+    )
+    return np.concatenate([by_elements, by_elements @ sensitivity.by_coefficients], axis=2)
+
+
 def coefficients_of(scenario: Scenario) -> Floats:
     return np.array([scenario.forces.cd, scenario.forces.cr])
 
@@ -127,6 +134,7 @@ def fit_positions(
     coefficient_sigmas: tuple[float, float],
     on_step: Callable[[float], None] = lambda share: None,
     good_for_s: float = 0.0,
+    robust: bool = False,
 ) -> Solution:
     """Fit positions (N, 3) at times (N,) in any order, on either or both sides of the scenario's epoch.
 
@@ -134,7 +142,8 @@ def fit_positions(
     only be good for half a turn; where it is good for longer, `good_for_s` saves the shorter spans.
     `sigmas_rtn_km` broadcasts to (N, 3), and infinity leaves a value out.
     `coefficient_sigmas` are those of the first guesses of Cd and Cr; zero holds one fixed. `on_step` is told
-    the share of the whole span that each step flew. Raises ComputationError if the fit diverges.
+    the share of the whole span that each step flew. If `robust`, positions count for less the farther beyond
+    their sigma and the usual miss they lie. Raises ComputationError if the fit diverges.
     """
     forces, sigmas_km = scenario.forces, np.broadcast_to(sigmas_rtn_km, positions_gcrf.shape)
     acting = np.array([forces.drag_area_m2_kg, forces.srp_area_m2_kg]) > 0
@@ -143,7 +152,7 @@ def fit_positions(
     for span_s in _spans_s(scenario, reach_s[np.isfinite(sigmas_km).all(axis=1)], good_for_s):
         inside, is_last = reach_s <= span_s, span_s == np.inf
         stage = _Stage(times_s[inside], positions_gcrf[inside], 1 / sigmas_km[inside], prior, is_last)
-        for orbit, step, covariance in stage.steps(scenario):
+        for orbit, step, covariance in stage.steps(scenario, robust):
             on_step(float(reach_s[inside].max() / reach_s.max()))
             scenario, solution = orbit.moved(step), Solution(orbit, covariance)
     return solution
@@ -168,22 +177,22 @@ class _Stage:
     prior: Prior
     is_last: bool
 
-    def steps(self, scenario: Scenario) -> Iterator[tuple[Linearised, Floats, Floats]]:
+    def steps(self, scenario: Scenario, robust: bool) -> Iterator[tuple[Linearised, Floats, Floats]]:
         """Each trajectory flown, with the step that it calls for and the covariance, until they settle."""
         orbit = Linearised.of(scenario, self.times_s, self.positions_gcrf)
         share = _SETTLED_SHARE if self.is_last else _ROUGHLY_SETTLED_SHARE
         for _ in range(_MOST_STEPS):
-            rows = (orbit.partials * self.weights[:, :, None]).reshape(-1, 8)
-            values = (orbit.residuals_rtn_km * self.weights).ravel()
+            stage = self._reweighted(orbit) if robust else self
+            rows, values = stage._equations(orbit)
             step, covariance = self.prior.solve(rows, values, orbit.parameters[6:])
             left, unit = float(np.linalg.norm(values - rows @ step)), 1.0
             if not self.is_last:  # a short span's errors are alike, so all of them count as one
                 unit = max(left, 1.0)
                 step, covariance = self.prior.solve(rows / unit, values / unit, orbit.parameters[6:])
             yield orbit, step, covariance
-            if np.linalg.norm(rows @ step) <= share * left + _SETTLED_KM * np.linalg.norm(self.weights):
+            if np.linalg.norm(rows @ step) <= share * left + _SETTLED_KM * np.linalg.norm(stage.weights):
                 return
-            better = self._improved(orbit, step, unit)
+            better = stage._improved(orbit, step, unit)
             if better is None and np.linalg.norm(rows @ step) <= left:
                 return  # what remains is the integrator's own error
             if better is None:
@@ -193,6 +202,20 @@ class _Stage:
             f"the fit diverges over {np.ptp(self.times_s) / 3600:.3g} h of positions, which it misses by "
             f"{orbit.rms_km:.3g} km"
         )
+
+    def _equations(self, orbit: Linearised) -> tuple[Floats, Floats]:
+        rows = (orbit.partials * self.weights[:, :, None]).reshape(-1, 8)
+        return rows, (orbit.residuals_rtn_km * self.weights).ravel()
+
+    def _reweighted(self, orbit: Linearised) -> "_Stage":
+        """With Cauchy's weights, settled on the linear problem."""
+        stage, step = self, np.zeros(8)
+        for _ in range(_REWEIGHTINGS):
+            misses = np.linalg.norm((orbit.residuals_rtn_km - orbit.partials @ step) * self.weights, axis=1)
+            shares = 1 / np.hypot(1, misses / max(_USUAL_MISSES * np.median(misses), 1.0))
+            stage = replace(self, weights=self.weights * shares[:, None])
+            step, _ = self.prior.solve(*stage._equations(orbit), orbit.parameters[6:])
+        return stage
 
     def _improved(self, orbit: Linearised, step: Floats, unit: float) -> Linearised | None:
         for halvings in range(_MOST_HALVINGS):

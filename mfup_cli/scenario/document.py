@@ -36,17 +36,7 @@ def write_document(scenario: Scenario, keys: ScenarioKeys) -> str:
             "gaussian_in": scenario.gaussian_in,
         },
         "spacecraft": _spacecraft(scenario, keys),
-        "forces": {
-            "mu_km3_s2": forces.mu_km3_s2,
-            "gravity_degree": forces.gravity_degree,
-            "gravity_order": forces.gravity_order,
-            "sun": forces.sun,
-            "moon": forces.moon,
-            "srp": forces.srp_area_m2_kg > 0,
-            "drag": _drag_model(forces),
-            "tides": forces.tides if forces.tides or real else None,
-            "relativity": forces.relativity if forces.relativity or real else None,
-        },
+        "forces": forces_block(forces, scenario.world),
         "space_weather": weather_block(forces.weather) if forces.weather else None,
         "noise": dict(keys.noise) if scenario.noise else "none" if real else None,
         "manoeuvres": [_without_defaults(manoeuvre) for manoeuvre in keys.manoeuvres or ()] or None,
@@ -60,6 +50,23 @@ def write_document(scenario: Scenario, keys: ScenarioKeys) -> str:
         "moments": scenario.moments,
     }
     return dump_yaml(_without_nulls(blocks | _splitting(scenario)))
+
+
+def forces_block(forces: ForceModel, world: str) -> dict[str, Any]:
+    """The keys that give these forces in this world, whatever its defaults are."""
+    real = world == "real"
+    block = {
+        "mu_km3_s2": forces.mu_km3_s2,
+        "gravity_degree": forces.gravity_degree,
+        "gravity_order": forces.gravity_order,
+        "sun": forces.sun,
+        "moon": forces.moon,
+        "srp": forces.srp_area_m2_kg > 0,
+        "drag": _drag_model(forces),
+        "tides": forces.tides if forces.tides or real else None,
+        "relativity": forces.relativity if forces.relativity or real else None,
+    }
+    return _without_nulls(block)
 
 
 def _drag_model(forces: ForceModel) -> str:

@@ -15,7 +15,8 @@ from mfup_cli.scenario.weather import resolve_weather
 MAX_AREA_M2_KG = 1000.0  # a film of 1 g/m²
 MAX_COEFFICIENT = 100.0
 
-_DRAG_CEILING_KM = 1000.0
+# Harris-Priester's air ends at 1000 km. NRLMSISE-00's still moves Jason-1, at 1340 km, by 10 m in a day.
+_DRAG_CEILING_KM, _REAL_DRAG_CEILING_KM = 1000.0, 2000.0
 _ADD_SPACECRAFT = "give spacecraft.mass_kg and spacecraft.area_m2"
 
 
@@ -39,10 +40,11 @@ def resolve_forces(
     drag_m2_kg, cd = _area_and_coefficient(craft, "drag_area_m2_kg", "cd", mass_kg, file_drag, warnings)
     srp_m2_kg, cr = _area_and_coefficient(craft, "srp_area_m2_kg", "cr", mass_kg, file_srp, warnings)
     guessed = []
-    if real and drag_m2_kg is None and forces.drag is None and perigee_height_km < _DRAG_CEILING_KM:
+    in_air = perigee_height_km < (_REAL_DRAG_CEILING_KM if real else _DRAG_CEILING_KM)
+    if real and drag_m2_kg is None and forces.drag is None and in_air:
         drag_m2_kg, guessed = TYPICAL_AREA_M2_KG, ["cd"]
         warnings.append(_guess_warning("drag", _why_no_drag(record)))
-    drag_on = _drag_is_on(forces.drag, drag_m2_kg is not None, perigee_height_km, record, warnings)
+    drag_on = _drag_is_on(forces.drag, drag_m2_kg is not None, in_air, perigee_height_km, record, warnings)
     if real and srp_m2_kg is None and forces.srp is not False:
         srp_m2_kg, guessed = TYPICAL_AREA_M2_KG, [*guessed, "cr"]
         if not drag_on:  # beside drag, the guess matters little
@@ -177,16 +179,21 @@ def _area_and_coefficient(
 
 
 def _drag_is_on(
-    asked: str | None, known: bool, perigee_height_km: float, record: OrbitRecord | None, warnings: list[str]
+    asked: str | None,
+    known: bool,
+    in_air: bool,
+    perigee_height_km: float,
+    record: OrbitRecord | None,
+    warnings: list[str],
 ) -> bool:
     cause = _why_no_drag(record)
     if asked not in (None, "none") and not known:
         raise InputError(f"forces.drag: cannot act, as {cause}; {_ADD_SPACECRAFT}, or set it to none")
     if asked is not None:
         return asked != "none"
-    if perigee_height_km < _DRAG_CEILING_KM and not known:
+    if in_air and not known:
         warnings.append(
             f"drag is off although perigee is {perigee_height_km:.0f} km high, as {cause}; "
             f"{_ADD_SPACECRAFT}, or set forces.drag: none"
         )
-    return perigee_height_km < _DRAG_CEILING_KM
+    return in_air

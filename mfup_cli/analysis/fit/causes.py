@@ -14,17 +14,16 @@ from mfup_cli.astro.bodies import sun_moon_gcrf_km
 from mfup_cli.astro.constants import DAY_S
 from mfup_cli.astro.elements import orbit_shape
 from mfup_cli.astro.frames import local_axes
+from mfup_cli.dynamics.forces.radiation import sunlight
 from mfup_cli.numerics.arrays import Floats
-from mfup_cli.scenario.real_world import (
-    DENSITY_HALF_LIFE_S,
-    OBSERVED_DENSITY_PERCENT,
-    sunlight_km_s2,
-    unmodelled_km_s2,
-)
 
 WHITE = ("white radial", "white along-track", "white cross-track")
 DENSITY, DENSITY_WAVES = "density", "density waves"
+DENSITY_SIGMA, DENSITY_HALF_LIFE_S = 0.12, 36 * 3600.0
 
+# The forces left out, such as the ocean tides, fall off about as a field of degree 2 does. The rest goes with
+# sunlight, since no spacecraft is a sphere and the Earth shines too.
+_UNMODELLED_KM_S2, _AT_RADIUS_KM, _SUNLIGHT_SHARE = 3e-11, 6800.0, 0.02
 _RADIAL, _ALONG, _ACROSS = np.eye(3)
 _LASTING_S = 4 * DAY_S
 _WAVES_HALF_LIFE_S = 1800.0
@@ -48,7 +47,12 @@ class Cause:
 def causes_of(timeline: Timeline) -> dict[str, Cause]:
     scenario, forces = timeline.scenario, timeline.scenario.forces
     period_s = orbit_shape(scenario.state_gcrf, forces.mu_km3_s2).period_s
-    sizes_km_s2 = unmodelled_km_s2(np.linalg.norm(timeline.states_gcrf[:, :3], axis=1), forces)
+    sun_km, _ = sun_moon_gcrf_km(scenario.epoch, timeline.times_s)
+    push_km_s2 = float(
+        np.linalg.norm(sunlight(forces.cr * forces.srp_area_m2_kg, tuple(sun_km[0]), (0, 0, 0)))
+    )
+    radii_km = np.linalg.norm(timeline.states_gcrf[:, :3], axis=1)
+    sizes_km_s2 = np.hypot(_UNMODELLED_KM_S2 * (_AT_RADIUS_KM / radii_km) ** 4, _SUNLIGHT_SHARE * push_km_s2)
     usual_km_s2 = float(np.sqrt(np.mean(sizes_km_s2**2)))
 
     def waves(axes: Sequence[Floats], *cycles_a_turn: int) -> list[Floats]:
@@ -62,7 +66,7 @@ def causes_of(timeline: Timeline) -> dict[str, Cause]:
         "once a turn, across it": Cause(waves([_ACROSS], 1), _LASTING_S, 0.5),
         "once a turn, passing": Cause(waves([_RADIAL, _ALONG], 1), 2 * period_s, 0.15),
         "faster": Cause(waves([_RADIAL, _ALONG, _ACROSS], 2, 3), _LASTING_S, 0.25),
-        "solar panels": Cause([_panel_gains(timeline)], _LASTING_S, _PANEL_SHARE),
+        "solar panels": Cause([push_km_s2 * _panel_gains(timeline, sun_km)], _LASTING_S, _PANEL_SHARE),
         "joined solutions": Cause(_solution_gains(timeline), 0.0, 2e-5, 2.5),
     }
     for name, axis, root_s in zip(WHITE, np.eye(3), _WHITE_ROOT_S, strict=True):
@@ -70,7 +74,7 @@ def causes_of(timeline: Timeline) -> dict[str, Cause]:
         causes[name] = Cause([gains], 0.0, root_s * usual_km_s2)
     if forces.drag_area_m2_kg:
         drag_gains = [forces.cd * timeline.drag_gains]
-        causes[DENSITY] = Cause(drag_gains, DENSITY_HALF_LIFE_S, OBSERVED_DENSITY_PERCENT / 100, 0.3)
+        causes[DENSITY] = Cause(drag_gains, DENSITY_HALF_LIFE_S, DENSITY_SIGMA, 0.3)
         causes[DENSITY_WAVES] = Cause(drag_gains, _WAVES_HALF_LIFE_S, 0.06, 0.7)
     return causes
 
@@ -90,9 +94,8 @@ def _solution_gains(timeline: Timeline) -> list[Floats]:
     return list(offsets.transpose(2, 0, 1))
 
 
-def _panel_gains(timeline: Timeline) -> Floats:
+def _panel_gains(timeline: Timeline, sun_km: Floats) -> Floats:
     """A satellite that faces the Earth and turns its panels to the Sun has their axis across both."""
-    sun_km, _ = sun_moon_gcrf_km(timeline.scenario.epoch, timeline.times_s)
     axes = np.cross(np.einsum("nij,ni->nj", local_axes("rtn", timeline.states_gcrf), sun_km), _RADIAL)
     axes /= np.linalg.norm(axes, axis=1, keepdims=True)
-    return timeline.gains(sunlight_km_s2(timeline.scenario.forces) * axes)
+    return timeline.gains(axes)

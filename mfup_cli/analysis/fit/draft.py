@@ -11,6 +11,7 @@ from mfup_cli.astro.time import Epoch
 from mfup_cli.errors import InputError
 from mfup_cli.formats.orbit_record import OrbitRecord
 from mfup_cli.numerics.arrays import Floats
+from mfup_cli.propagation.start import started
 from mfup_cli.scenario.keys import located, with_overrides
 from mfup_cli.scenario.model import Scenario
 from mfup_cli.scenario.resolve import resolve
@@ -90,7 +91,7 @@ class Draft:
         start = epoch + span_s[0]
         record = OrbitRecord("opm", subject.name, subject.identifiers, start, "gcrf", state_gcrf, **numbers)
         source = Source(checked_keys(blocks, "--set"), subject.label, Path(subject.sources[0]).stem, Path())
-        return replace(resolve(source, record, []), epoch=epoch)
+        return replace(started(resolve(source, record, [])), epoch=epoch)
 
     def knows_area(self, coefficient: str) -> bool:
         """Whether the user or a file gives the area over mass that goes with `cd` or `cr`."""

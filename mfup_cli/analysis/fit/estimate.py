@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfup_cli.numerics.arrays import Flags, Floats
+from mfup_cli.numerics.arrays import Bools, Floats
 from mfup_cli.scenario.model import Scenario
 
 
@@ -14,7 +14,7 @@ class Residuals:
 
     times_s: Floats  # (N,) from the scenario's epoch, rising
     rtn_m: Floats  # (N, 3): radial, along-track, cross-track
-    used: Flags  # (N,): false for an outlier
+    used: Bools  # (N,): false for an outlier
 
     @property
     def rms_m(self) -> float:

@@ -7,14 +7,14 @@ import numpy as np
 from mfup_cli.analysis.fit.causes import DENSITY, DENSITY_WAVES, Cause, causes_of
 from mfup_cli.analysis.fit.likelihood import Part, Regression
 from mfup_cli.analysis.fit.timeline import Timeline
-from mfup_cli.numerics.arrays import Flags, Floats, Ints
+from mfup_cli.numerics.arrays import Bools, Floats, Ints
 from mfup_cli.numerics.parallel import in_pieces
 from mfup_cli.propagation.least_squares import Linearised, Prior, coefficients_of
 
 WIDE_PRIOR_RATIO = 100.0  # of a coefficient's sigma where its first guess is not trusted, to where it is
 
 _MOST_SAMPLES = 150  # the work grows as their cube
-_TIMES_AHEAD = 36
+_TIMES_AHEAD = 48
 _SCATTER_KM, _SCATTER_LOG_SIGMA = 3e-6, 2.5  # of single positions
 _TOLD_SIGMAS = 3.0  # a coefficient must stand this far from zero for the data to tell it
 _CONFLICT_SIGMAS = 2.0  # and this far from its first guess to overrule that
@@ -42,7 +42,10 @@ class Samples:
         means = members / members.sum(axis=1, keepdims=True)
         owners = np.where(members.any(axis=0), members.argmax(axis=0), -1)
         return Samples(
-            means @ orbit.times_s, means @ orbit.residuals_rtn_km, np.tensordot(means, orbit.partials, 1), owners
+            means @ orbit.times_s,
+            means @ orbit.residuals_rtn_km,
+            np.tensordot(means, orbit.partials, 1),
+            owners,
         )
 
     @property
@@ -60,14 +63,18 @@ class Evidence:
     timeline: Timeline
     samples: Samples
     ahead: Ints
-    free: Flags  # (8,)
+    free: Bools  # (8,)
     causes: dict[str, Cause]
     regression: Regression
 
     @staticmethod
     def of(orbit: Linearised, timeline: Timeline, prior: Prior, workers: int | None = 1) -> "Evidence":
         """With little trust in the first guesses of Cd and Cr."""
-        samples, ahead, causes = Samples.of(orbit, timeline.cell_s), _edges_ahead(timeline), causes_of(timeline)
+        samples, ahead, causes = (
+            Samples.of(orbit, timeline.cell_s),
+            _edges_ahead(timeline),
+            causes_of(timeline),
+        )
         times_s = np.r_[samples.times_s, timeline.times_s[ahead]]
         partials = np.concatenate([samples.partials, timeline.partials[ahead]])
         free = np.r_[np.ones(6, dtype=bool), prior.sigmas > 0]
@@ -100,7 +107,7 @@ class Evidence:
         return coefficients_of(self.timeline.scenario) + means[6:], sigmas[6:]
 
     @property
-    def untold(self) -> Flags:
+    def untold(self) -> Bools:
         """(2,): whether the data cannot tell Cd, or Cr, from zero."""
         means, sigmas = self.coefficients
         return self.free[6:] & (np.abs(means) < _TOLD_SIGMAS * sigmas)
@@ -115,7 +122,9 @@ class Evidence:
         means, sigmas = narrowed.coefficients
         ratio = np.hypot(means[0], sigmas[0]) / self.timeline.scenario.forces.cd
         parts = {
-            name: part._replace(usual_size=part.usual_size * (ratio if name in (DENSITY, DENSITY_WAVES) else 1))
+            name: part._replace(
+                usual_size=part.usual_size * (ratio if name in (DENSITY, DENSITY_WAVES) else 1)
+            )
             for name, part in self.regression.parts.items()
         }
         return replace(self, regression=replace(narrowed.regression, parts=parts).with_likeliest_sizes())
@@ -126,8 +135,8 @@ def _stretches(times_s: Floats, width_s: float) -> Ints:
 
 
 def _edges_ahead(timeline: Timeline) -> Ints:
-    """Spread evenly from the epoch on, but shifted by the golden ratio so as to meet every phase of a turn."""
+    """Denser near the epoch, and shifted by the golden ratio so as to meet every phase of a turn."""
     edges = np.flatnonzero(timeline.times_s >= 0)
     places = np.arange(_TIMES_AHEAD)
     shares = (places + (places * (np.sqrt(5) - 1) / 2) % 1) / _TIMES_AHEAD
-    return np.unique(edges[(shares * len(edges)).astype(int)])
+    return np.unique(edges[(shares**1.5 * len(edges)).astype(int)])

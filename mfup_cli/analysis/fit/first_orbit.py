@@ -30,14 +30,17 @@ class FirstOrbit:
 
     def misses_km(self, observations: Observations, rows: Ints | slice = slice(None)) -> Floats:
         """Its distance from each of these positions."""
-        elements, times_s = ElementSet.regular_for(self.state_gcrf, EARTH_MU_KM3_S2), observations.times_s[rows]
+        elements, times_s = (
+            ElementSet.regular_for(self.state_gcrf, EARTH_MU_KM3_S2),
+            observations.times_s[rows],
+        )
         flown = elements.from_cartesian(self.state_gcrf[None]).repeat(len(times_s), axis=0)
         flown[:, 5] += flown[:, 0] * (times_s - self.time_s)
         return np.linalg.norm((elements.to_cartesian(flown) - observations.states_gcrf[rows])[:, :3], axis=1)
 
 
 def first_orbit(observations: Observations) -> FirstOrbit:
-    """Of the orbits that single states and triples of positions give, the one that the others bear out best."""
+    """Of the orbits that single states and triples of positions give, that which the rest bear out best."""
     rows = _spread_rows(observations)
 
     def drift_km_s(orbit: FirstOrbit) -> float:

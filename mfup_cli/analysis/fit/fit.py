@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +22,8 @@ from mfup_cli.formats.text import printable, read_text
 from mfup_cli.formats.yaml_text import parse_yaml
 from mfup_cli.numerics.parallel import worker_count
 from mfup_cli.propagation.clock import Clock, Progress
+from mfup_cli.propagation.start import load_scenario
 from mfup_cli.scenario.keys import located
-from mfup_cli.scenario.load import read_scenario
 from mfup_cli.scenario.model import Scenario
 
 _FORCES = {"cd": "drag", "cr": "radiation pressure"}
@@ -36,7 +36,7 @@ class FittedScenario(Scenario):
     text: str  # commented YAML, which loads as this scenario
     residuals: Residuals
     noun: str  # what one point of the data is called
-    files: tuple[str, ...] = field(default=())  # the data's
+    files: tuple[str, ...]  # the data's
 
     @property
     def points(self) -> int:
@@ -83,8 +83,8 @@ def fit(
         progress: Called now and then with a stage's name, the work done in it, and all of that work or None.
 
     Returns:
-        A scenario in the real world, which starts at the last data used and lasts a day. It also has `points`,
-        `rms_m`, `residuals`, and `save(path)`, which writes it as commented YAML.
+        A scenario in the real world, which starts at the last data used and lasts a day. It also has
+        `points`, `rms_m`, `residuals`, and `save(path)`, which writes it as commented YAML.
 
     Raises:
         InputError: A file cannot be read, or the data are too few or of several objects.
@@ -98,12 +98,19 @@ def fit(
         last = None if until is None else Epoch.parse(str(until))
     with clock.stage("reading"):
         texts = {printable(path): read_text(path) for path in paths}
-    draft, estimate = _from_ephemerides(texts, settings, last, span and str(span), workers, clock)
+    draft, estimate = _from_ephemerides(
+        texts, settings, last, None if span is None else str(span), workers, clock
+    )
     return _finished(estimate, draft, tuple(map(os.path.abspath, paths)))
 
 
 def _from_ephemerides(
-    texts: dict[str, str], settings: Settings, until: Epoch | None, span: str | None, workers: int, clock: Clock
+    texts: dict[str, str],
+    settings: Settings,
+    until: Epoch | None,
+    span: str | None,
+    workers: int,
+    clock: Clock,
 ) -> tuple[Draft, Estimate]:
     """`texts` holds each file's, by the name that messages give it."""
     with clock.stage("reading"):
@@ -113,7 +120,9 @@ def _from_ephemerides(
     try:
         with located(subject.label):
             burns = [burn for each in ephemerides for burn in each.manoeuvres]
-            estimate = fit_ephemeris(Selection.of(joined(ephemerides, until), span, burns), draft, workers, clock)
+            estimate = fit_ephemeris(
+                Selection.of(joined(ephemerides, until), span, burns), draft, workers, clock
+            )
     except ComputationError as error:
         raise ComputationError(f"{subject.label}: {error}") from None
     of_files = tuple(line for each in ephemerides for line in each.warnings)
@@ -124,7 +133,7 @@ def _finished(estimate: Estimate, draft: Draft, files: tuple[str, ...]) -> Fitte
     """The scenario is loaded from its own text, so that it is the very one that a later run reads."""
     warnings = estimate.warnings + tuple(_untold_warning(name, draft) for name in estimate.untold)
     text = scenario_text(estimate, draft, warnings)
-    scenario = read_scenario(parse_yaml(text, "the fitted scenario"))
+    scenario = load_scenario(parse_yaml(text, "the fitted scenario"))
     values = {part.name: getattr(scenario, part.name) for part in fields(scenario)}
     values["warnings"] = tuple(dict.fromkeys((*warnings, *scenario.warnings)))
     return FittedScenario(**values, text=text, residuals=estimate.residuals, noun=estimate.noun, files=files)
@@ -135,6 +144,6 @@ def _untold_warning(name: str, draft: Draft) -> str:
     if not draft.knows_area(name):
         guess, mend = "a typical spacecraft", ", or --set spacecraft.mass_kg and spacecraft.area_m2"
     return (
-        f"the data cannot tell {name.title()}, as {_FORCES[name]} does too little in them, so its value leans "
-        f"on {guess}; if it matters, give a longer --span{mend}"
+        f"the data cannot tell {name.title()}, as {_FORCES[name]} does too little in them, so its value "
+        f"leans on {guess}; if it matters, give a longer --span{mend}"
     )

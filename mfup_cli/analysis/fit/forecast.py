@@ -9,53 +9,77 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfup_cli.analysis.fit.causes import DENSITY, WHITE
+from mfup_cli.analysis.fit.causes import DENSITY, DENSITY_HALF_LIFE_S, DENSITY_SIGMA, WHITE
 from mfup_cli.analysis.fit.evidence import Evidence
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.propagation.least_squares import LEAST_COEFFICIENT, Linearised, Prior, coefficients_of
 from mfup_cli.scenario.model import Noise, Scenario
-from mfup_cli.scenario.real_world import DENSITY_HALF_LIFE_S, OBSERVED_DENSITY_PERCENT
 
-KNOBS = dict(half=43200.0, scale=1.0, bias=1.0, power=1.0)
-_MATCHING_PASSES = 100
+_NEARNESS_HALF_LIFE_S = 43200.0  # the orbit follows the first days more closely than the later ones
+_WIDENING = 1.0
+_MATCHING_PASSES = 200
 _MOST_DENSITY_SIGMA = 1.0
+_ELEMENT_GROUPS = ([1, 2], [3, 4], [5])  # the eccentricity, the plane and the longitude
 
 
 def forecast(evidence: Evidence, orbit: Linearised, prior: Prior) -> Scenario:
     """The orbit's scenario with a new state, Cd, Cr, covariance and noise."""
-    regression, free, count = evidence.regression, evidence.free, len(evidence.ahead)
+    regression, count = evidence.regression, len(evidence.ahead)
     mean, covariance = regression.predicted()
-    design = regression.design[-len(mean) :]
-    times_s = evidence.timeline.times_s[evidence.ahead]
-    nearness = np.pad(np.repeat(0.5 ** (times_s / KNOBS["half"]), 3), (0, free[6:].sum()), constant_values=1)
-    weights = nearness / np.sqrt(np.diag(covariance))
-    projection = _projection(design, weights)
+    design, free = regression.design[-len(mean) :], evidence.free
+    weights = _weights(evidence, covariance, orbit.rms_km)
     step = np.zeros(8)
     step[free] = _with_positive_coefficients(design, weights, mean, _least_steps(orbit, prior)[free])
+    scenario = orbit.moved(step)
 
     # What noise has yet to do is no part of the error at the start.
     to_come = sum(_to_come(evidence, name) for name in (*WHITE, DENSITY) if name in evidence.causes)
-    start = projection @ (covariance - np.pad(to_come, (0, len(mean) - 3 * count))) @ projection.T
+    projection, start = _projection(design, weights), np.zeros((8, 8))
+    start[np.ix_(free, free)] = (
+        projection @ (covariance - np.pad(to_come, (0, free[6:].sum()))) @ projection.T
+    )
+
     misses = (mean - design @ step[free])[: 3 * count].reshape(count, 3)
-    wanted = _blocks(covariance, count) + KNOBS["bias"] * misses[:, :, None] * misses[:, None, :]
+    wanted = _blocks(covariance, count) + misses[:, :, None] * misses[:, None, :]
+    density_sigma, of_density = _density(evidence, scenario.forces.cd / orbit.scenario.forces.cd)
+    start, psd_km2_s3 = _matched(evidence, _WIDENING * wanted, start, of_density, orbit.rms_km)
+    noise = Noise(density_sigma, DENSITY_HALF_LIFE_S, psd_km2_s3)
+    return replace(scenario, joint_covariance=orbit.joint_covariance(start, scenario), noise=noise)
 
-    scenario = orbit.moved(step)
-    given = _blocks(design @ start @ design.T, count)
-    density_sigma = 0.0
-    if DENSITY in evidence.causes:
-        share = scenario.forces.cd / orbit.scenario.forces.cd
-        density_sigma = np.clip(
-            regression.size(DENSITY) / share, OBSERVED_DENSITY_PERCENT / 100, _MOST_DENSITY_SIGMA
-        )
-        given = given + (density_sigma * share) ** 2 * _shape(evidence, DENSITY)
-    least = np.array([regression.size(name) ** 2 for name in WHITE])
-    shapes = np.array([_shape(evidence, name) for name in WHITE])
-    radial, along, across = _matching_variances(wanted, given, shapes, least) * KNOBS["scale"]
 
-    parameters = np.zeros((8, 8))
-    parameters[np.ix_(free, free)] = start * KNOBS["scale"]
-    noise = Noise(float(density_sigma), DENSITY_HALF_LIFE_S, (radial, along, across))
-    return replace(scenario, joint_covariance=orbit.joint_covariance(parameters, step), noise=noise)
+def _weights(evidence: Evidence, covariance: Floats, rms_km: float) -> Floats:
+    """Of the values predicted. No orbit can follow a position more closely than it followed the data."""
+    times_s, variances = np.repeat(evidence.timeline.times_s[evidence.ahead], 3), np.diag(covariance)
+    of_positions = 0.5 ** (times_s / _NEARNESS_HALF_LIFE_S) / np.sqrt(variances[: len(times_s)] + rms_km**2)
+    return np.r_[of_positions, 1 / np.sqrt(variances[len(times_s) :])]
+
+
+def _density(evidence: Evidence, cd_ratio: float) -> tuple[float, Floats | float]:
+    """Its sigma where Cd has changed by this ratio, and the covariances (T, 3, 3) that it gives ahead.
+
+    A few days cannot show the slow errors of the density, so the sigma is never under the usual one.
+    """
+    if DENSITY not in evidence.causes:
+        return 0.0, 0.0
+    sigma = float(np.clip(evidence.regression.size(DENSITY) / cd_ratio, DENSITY_SIGMA, _MOST_DENSITY_SIGMA))
+    return sigma, (sigma * cd_ratio) ** 2 * _shape(evidence, DENSITY)
+
+
+def _matched(
+    evidence: Evidence, wanted: Floats, start: Floats, of_density: Floats | float, rms_km: float
+) -> tuple[Floats, tuple[float, float, float]]:
+    """The widened covariance at the start (8, 8) and the spectral densities that give what is wanted."""
+    partials = evidence.timeline.partials[evidence.ahead]
+    radius_km = np.linalg.norm(evidence.timeline.scenario.state_gcrf[:3])
+    groups = np.array([np.diag(np.isin(np.arange(8), group)) / radius_km**2 for group in _ELEMENT_GROUPS])
+
+    def carried(covariance: Floats) -> Floats:
+        return partials @ covariance @ partials.transpose(0, 2, 1)
+
+    shapes = np.array([*(_shape(evidence, name) for name in WHITE), *map(carried, groups)])
+    least = np.r_[[evidence.regression.size(name) for name in WHITE], np.full(len(groups), rms_km / 10)] ** 2
+    radial, along, across, *added = _matching_variances(wanted, carried(start) + of_density, shapes, least)
+    return start + np.tensordot(added, groups, 1), (radial, along, across)
 
 
 def _projection(design: Floats, weights: Floats) -> Floats:

@@ -13,7 +13,7 @@ from mfup_cli.formats.ephemerides.ephemeris import Ephemeris
 from mfup_cli.formats.phrases import counted, figure
 from mfup_cli.formats.text import quoted
 from mfup_cli.formats.tle import catalogue_number
-from mfup_cli.numerics.arrays import Flags, Floats, Ints
+from mfup_cli.numerics.arrays import Bools, Floats, Ints
 from mfup_cli.scenario.objects import pick
 from mfup_cli.scenario.schema import StateKeys
 
@@ -33,7 +33,7 @@ class Observations:
     def __len__(self) -> int:
         return len(self.times_s)
 
-    def only(self, rows: Flags | Ints | slice) -> "Observations":
+    def only(self, rows: Bools | Ints | slice) -> "Observations":
         """Those rows, about the epoch of the last of them."""
         times_s = self.times_s[rows]
         last_s = times_s[-1] if len(times_s) else 0.0
@@ -108,8 +108,8 @@ def _check_same_object(earlier: Ephemeris, later: Ephemeris) -> None:
         apart_km = np.median(np.linalg.norm(flown[:, :3] - states[shared, :3], axis=1) - errors_km)
         if apart_km > _OTHER_OBJECT_KM:
             raise InputError(
-                f"{earlier.source} and {later.source} are {figure(apart_km)} km apart at {later.start.iso(0)} "
-                f"UTC, so they are of different objects or in different frames; {mend}"
+                f"{earlier.source} and {later.source} are {figure(apart_km)} km apart at "
+                f"{later.start.iso(0)} UTC, so they are of different objects or in different frames; {mend}"
             )
 
 

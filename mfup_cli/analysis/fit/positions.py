@@ -1,8 +1,7 @@
 """The fit to the positions of an ephemeris."""
 
-from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +17,6 @@ from mfup_cli.analysis.fit.timeline import Timeline, cell_length_s
 from mfup_cli.astro.constants import DAY_S
 from mfup_cli.errors import ComputationError
 from mfup_cli.formats.phrases import figure
-from mfup_cli.numerics.arrays import Flags
 from mfup_cli.propagation.clock import Clock
 from mfup_cli.propagation.least_squares import Linearised, Prior, coefficients_of, fit_positions
 from mfup_cli.scenario.model import Scenario
@@ -64,7 +62,11 @@ def fit_ephemeris(selection: Selection, draft: Draft, workers: int | None, clock
 
 def _least_squares(observations: Observations, draft: Draft, clock: Clock) -> tuple[Linearised, Prior]:
     """The orbit at the last position's epoch, and what was known of Cd and Cr before."""
-    first, times_s, positions = first_orbit(observations), observations.times_s, observations.states_gcrf[:, :3]
+    first, times_s, positions = (
+        first_orbit(observations),
+        observations.times_s,
+        observations.states_gcrf[:, :3],
+    )
     span_s = (times_s[0] - first.time_s - DAY_S / 24, HORIZON_S - first.time_s + DAY_S / 24)
     guess = draft.scenario(observations.epoch + first.time_s, first.state_gcrf, span_s, _ACCURACY_KM)
     prior = Prior(coefficients_of(guess), np.array([guess.sigma_cd, guess.sigma_cr]))
@@ -104,7 +106,9 @@ def _estimate(selection: Selection, orbit: Linearised, evidence: Evidence, prior
             "set to almost nothing, and the noise is widened for a thrust that goes on"
         )
     untold = tuple(name for name, flag in zip(("cd", "cr"), evidence.untold, strict=True) if flag)
-    return Estimate(_with_forecast_weather(scenario), _residuals(selection, orbit), "position", untold, (*warnings,))
+    return Estimate(
+        _with_forecast_weather(scenario), _residuals(selection, orbit), "position", untold, (*warnings,)
+    )
 
 
 def _with_forecast_weather(scenario: Scenario) -> Scenario:

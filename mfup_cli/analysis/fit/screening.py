@@ -9,7 +9,7 @@ from scipy.ndimage import median_filter
 from mfup_cli.analysis.fit.causes import solution_offsets
 from mfup_cli.analysis.fit.evidence import Evidence
 from mfup_cli.analysis.fit.likelihood import Part
-from mfup_cli.numerics.arrays import Flags, Floats
+from mfup_cli.numerics.arrays import Bools, Floats
 
 _WINDOW = 9  # neighbours that a position is held against
 _OUTLIER_RATIO = 15.0  # of its distance from their median, to the usual one
@@ -28,7 +28,7 @@ class Fault:
     size: float  # in km, or for a manoeuvre in km/s
 
 
-def plain_outliers(residuals_km: Floats) -> Flags:
+def plain_outliers(residuals_km: Floats) -> Bools:
     """(N,): the residuals (N, 3) that lie far from their neighbours', by Hampel's filter."""
     if len(residuals_km) < 3 * _WINDOW:  # few positions may lie too far apart to be neighbours
         distances_km = np.linalg.norm(residuals_km, axis=1)

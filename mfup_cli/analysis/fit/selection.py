@@ -13,14 +13,18 @@ from mfup_cli.astro.time import Epoch
 from mfup_cli.errors import ComputationError, InputError
 from mfup_cli.formats.orbit_record import Manoeuvre
 from mfup_cli.formats.phrases import counted, figure
-from mfup_cli.numerics.arrays import Flags, Floats
+from mfup_cli.numerics.arrays import Bools, Floats
 from mfup_cli.scenario.keys import located
 from mfup_cli.scenario.span import seconds
 
 LEAST_POSITIONS, LEAST_TURNS = 6, 0.1
 MOST_SPAN_DAYS = 30
 
-_USUAL_SPAN_S, _USUAL_TURNS, _USUAL_POSITIONS = DAY_S, 2.0, 12  # the default span holds at least each of these
+_USUAL_SPAN_S, _USUAL_TURNS, _USUAL_POSITIONS = (
+    DAY_S,
+    2.0,
+    12,
+)  # the default span holds at least each of these
 _MOST_POSITIONS = 3000
 _MOST_OUTLIER_SHARE = 0.25
 
@@ -28,7 +32,7 @@ _MOST_OUTLIER_SHARE = 0.25
 @dataclass(frozen=True, eq=False)
 class Selection:
     observations: Observations  # N of them, within the span
-    rejected: Flags  # (N,): the outliers
+    rejected: Bools  # (N,): the outliers
     first: int = 0  # the place of the first one used
     cut: str = ""  # what lies before that
     notes: tuple[str, ...] = ()
@@ -49,7 +53,9 @@ class Selection:
             start_s, when = burn.ignition - observations.epoch, burn.ignition.iso(0)
             first = int(np.searchsorted(observations.times_s, start_s + burn.duration_s + SLACK_S))
             if start_s >= -SLACK_S:
-                notes.append(f"the file's manoeuvre at {when} UTC is not in the scenario; add it to manoeuvres")
+                notes.append(
+                    f"the file's manoeuvre at {when} UTC is not in the scenario; add it to manoeuvres"
+                )
             elif first > selection.first:
                 selection = replace(selection, first=first, cut=f"the file has a manoeuvre at {when} UTC")
         return replace(selection, notes=tuple(notes[:1]))
@@ -69,18 +75,20 @@ class Selection:
             )
         return observations
 
-    def without(self, outliers: Flags) -> "Selection":
+    def without(self, outliers: Bools) -> "Selection":
         """`outliers` has a flag for each position in use."""
         rejected = self.rejected.copy()
         rejected[np.flatnonzero(self._used)[outliers]] = True
         return replace(self, rejected=rejected)
 
-    def after(self, fault: Fault, before: Flags, later: Flags) -> "Selection":
+    def after(self, fault: Fault, before: Bools, later: Bools) -> "Selection":
         """The flags mark, among the positions in use, some just before the fault and some after it."""
         rows = np.flatnonzero(self._used)
         last, first = int(rows[before][0]), int(rows[later][0])
         size = figure(1000 * fault.size, 2)
-        what = f"a manoeuvre of about {size} m/s" if fault.kind == "manoeuvre" else f"a jump of about {size} m"
+        what = (
+            f"a manoeuvre of about {size} m/s" if fault.kind == "manoeuvre" else f"a jump of about {size} m"
+        )
         between = f"between {self.observations.iso(last)} and {self.observations.iso(first)} UTC"
         return replace(self, first=first, cut=f"the data show {what} {between}")
 
@@ -91,13 +99,14 @@ class Selection:
         period_s = first_orbit(self.observations.only(rows)).period_s
         if len(rows) < 4 * LEAST_POSITIONS or -times_s[first] < period_s:
             raise ComputationError(
-                f"{failure}; check that the positions are of one object in free flight, and check their frame "
-                "(a CSV is in GCRF) and their times"
+                f"{failure}; check that the positions are of one object in free flight, and check their "
+                "frame (a CSV is in GCRF) and their times"
             )
-        cut = f"the fit diverges with the positions before {self.observations.iso(first)} UTC, as after a large manoeuvre"
+        when = self.observations.iso(first)
+        cut = f"the fit diverges with the positions before {when} UTC, as after a large manoeuvre"
         return replace(self, first=first, cut=cut)
 
-    def with_outliers(self, epoch: Epoch) -> tuple[Floats, Floats, Flags]:
+    def with_outliers(self, epoch: Epoch) -> tuple[Floats, Floats, Bools]:
         """From the first in use: the times after this epoch (N,), positions (N, 3), and which are used."""
         rows, observations = slice(self.first, None), self.observations
         times_s = observations.times_s[rows] + (observations.epoch - epoch)
@@ -106,7 +115,9 @@ class Selection:
     def warnings(self) -> list[str]:
         lines, rejected = list(self.notes), self.first + np.flatnonzero(self.rejected[self.first :])
         if self.cut:
-            lines.append(f"{self.cut}, so only the {counted(int(self._used.sum()), 'position')} after that are fitted")
+            lines.append(
+                f"{self.cut}, so only the {counted(int(self._used.sum()), 'position')} after that are fitted"
+            )
         if len(rejected):
             first = self.observations.iso(rejected[0])
             lines.append(f"{counted(len(rejected), 'outlier')} rejected, the first at {first} UTC")
@@ -118,7 +129,7 @@ class Selection:
         return lines
 
     @property
-    def _used(self) -> Flags:
+    def _used(self) -> Bools:
         return ~self.rejected & (np.arange(len(self.rejected)) >= self.first)
 
 
@@ -137,7 +148,9 @@ def _span_s(span: str | None, times_s: Floats, period_s: float) -> float:
 
 def _check_count(observations: Observations, cut: str) -> None:
     if len(observations) < LEAST_POSITIONS:
-        raise _too_little(f"there {'is' if len(observations) == 1 else 'are'} {counted(len(observations), 'position')}", cut)
+        raise _too_little(
+            f"there {'is' if len(observations) == 1 else 'are'} {counted(len(observations), 'position')}", cut
+        )
 
 
 def _too_little(found: str, cut: str) -> InputError:

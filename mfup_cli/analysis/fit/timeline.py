@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.signal import lfilter
 
 from mfup_cli.astro.elements import orbit_shape
@@ -66,6 +67,10 @@ class Timeline:
         before, after = self.states_gcrf[:-1, :3], self.states_gcrf[1:, :3]
         steps = np.arctan2(np.linalg.norm(np.cross(before, after), axis=1), np.sum(before * after, axis=1))
         return np.r_[0.0, np.cumsum(steps)]
+
+    def by_velocity_at(self, times_s: Floats) -> Floats:
+        """`by_velocity_rtn` at any times, (T, 6, 3)."""
+        return CubicSpline(self.times_s, self.by_velocity_rtn)(times_s)
 
     def gains(self, accelerations_rtn_km_s2: Floats) -> Floats:
         """The offset (C, 6) that accelerations (C + 1, 3) cause over each cell."""

@@ -36,7 +36,10 @@ def scenario_text(estimate: Estimate, draft: Draft, warnings: tuple[str, ...]) -
         "velocity_km_s": scenario.state_gcrf[3:].round(12),
     }
     sections: list[tuple[list[str], dict[str, Any]]] = [
-        (_heading(estimate, draft, warnings), head | {k: given[k] for k in (*head, "duration") if k in given}),
+        (
+            _heading(estimate, draft, warnings),
+            head | {k: given[k] for k in (*head, "duration") if k in given},
+        ),
         (["The state at the epoch, which is the time of the last data used."], {"state": state}),
         (_about_spacecraft(estimate), {"spacecraft": spacecraft} if spacecraft else {}),
         (
@@ -87,7 +90,7 @@ def _iso(scenario: Scenario) -> str:
 
 
 def _spacecraft(scenario: Scenario, draft: Draft) -> tuple[dict[str, Any], Floats]:
-    """The block, and each written coefficient over the flown one (2,). Their products with the areas agree."""
+    """The block, and each written coefficient over the flown one (2,). The areas make up for it."""
     craft, scales = draft.settings.keys.spacecraft, np.ones(2)
     block = {"name": scenario.object_name, "id": scenario.object_id}
     block_of_numbers = {"mass_kg": scenario.mass_kg, "area_m2": craft.area_m2}

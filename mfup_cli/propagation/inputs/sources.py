@@ -75,8 +75,7 @@ class Cells:
 
 def _cells(scenario: Scenario) -> Cells:
     shape = orbit_shape(scenario.state_gcrf, scenario.forces.mu_km3_s2)
-    turn_at_perigee_s = shape.period_s * (1 - shape.e) ** 1.5 / (1 + shape.e) ** 0.5
-    longest_s = turn_at_perigee_s / _CELLS_A_TURN
+    longest_s = shape.turn_at_perigee_s / _CELLS_A_TURN
     if scenario.noise and scenario.noise.density_sigma:
         longest_s = min(longest_s, scenario.noise.density_half_life_s / _CELLS_A_HALF_LIFE)
     return Cells(scenario.duration_s, max(math.ceil(abs(scenario.duration_s) / longest_s), _LEAST_CELLS))
