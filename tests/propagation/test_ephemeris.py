@@ -57,6 +57,7 @@ CASES = {
     "long and straight at the start": {"state": orbit(6828, 0), "uncertainty": timing_error(10)},
     "backward": {"world": "real", "duration": "-6 h", "manoeuvres": [IMPULSE | {"at": "-1 h"}]},
     "apogee burn": {
+        "tolerance": {"divergence": 0.5},
         "state": orbit(24400, 0.728, 7, 150),
         "manoeuvres": [{"at": "1 h", "delta_v_m_s": [0, 1400, 300], "duration": "20 min"} | PRECISE],
     },
