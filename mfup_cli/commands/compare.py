@@ -122,8 +122,11 @@ def _print_truth(record: dict[str, Any]) -> None:
     say()
     if stride > 1:
         fact("Shown", f"{len(shown)} of {len(rows):,} times; --json gives them all")
-    inside = sum(row["percentile"] <= 0.95 for row in rows)
-    fact("Truth", f"inside the 95% region at {inside:,} of {counted(len(rows), 'time')}")
+    inside, widened = (
+        sum(row[key] <= 0.95 for row in rows) for key in ("percentile", "percentile_with_truth_error")
+    )
+    allowing = f"; at {widened:,}, allowing for its own error" if widened > inside else ""
+    fact("Truth", f"inside the 95% region at {inside:,} of {counted(len(rows), 'time')}{allowing}")
     fact("Verdict", record["explanation"])
 
 

@@ -147,8 +147,8 @@ def _notes(last: Result, row: TruthAtTime, track: Track, left_out: int) -> list[
     bend_m = row.sigma_rtn_m[1] ** 2 / (2**0.5 * 1000 * np.linalg.norm(last.scenario.state_gcrf[:3]))
     if bend_m > row.sigma_rtn_m[0] / 2:
         notes.append(
-            "the cloud bends along the orbit, so its mean lies below the orbit and the radial miss and sigma "
-            "are mostly that bend; the percentile follows the bend"
+            "the cloud bends along the orbit, so its mean lies below the orbit, and the radial miss and "
+            "sigma hold that bend; the percentile follows the bend"
         )
     if share := last.accuracy.reentered_share:
         notes.append(

@@ -17,7 +17,7 @@ def verdict_of(percentiles: Floats, widened: Floats) -> tuple[str, str]:
             "The spread is too narrow: the truth lies where the result says that it hardly can. Look for a "
             "manoeuvre, for an uncertainty or noise that is too small, or for a truth of another object."
         )
-    if np.median(widened) > 0.95 or np.mean(widened > 0.999) > 0:
+    if np.median(widened) > 0.95 or np.mean(widened > 0.98) >= 0.25 or np.mean(widened > 0.999) >= 0.05:
         return "doubtful", (
             "The spread may be too narrow: the truth lies at the edge of the distribution, or leaves it at "
             "times. A right spread seldom does that, so try other spans."
