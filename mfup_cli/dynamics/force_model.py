@@ -1,6 +1,6 @@
 """Which forces act, and the spacecraft that they act on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mfup_cli.astro.constants import EARTH_MU_KM3_S2
 from mfup_cli.dynamics.space_weather import SpaceWeather
@@ -24,6 +24,11 @@ class ForceModel:
     tides: bool = False
     relativity: bool = False
     weather: SpaceWeather | None = None  # drives NRLMSISE-00; without it the air is Harris-Priester's
+
+    def up_to_degree(self, degree: int) -> "ForceModel":
+        """The same forces, without the gravity field's terms above this degree."""
+        degree = min(self.gravity_degree, degree)
+        return replace(self, gravity_degree=degree, gravity_order=min(self.gravity_order, degree))
 
     @property
     def names(self) -> list[str]:

@@ -9,9 +9,13 @@ from mfup_cli.propagation.clock import Clock, Progress
 from mfup_cli.propagation.inputs.random_inputs import RandomInputs
 from mfup_cli.propagation.stages.models import base_model, sgp4_trouble_of
 from mfup_cli.propagation.stages.survival import NEGLIGIBLE_SHARE
-from mfup_cli.propagation.stages.trajectories import Trajectories
+from mfup_cli.propagation.stages.trajectories import Trajectories, are_costly
 from mfup_cli.results.result import Result
 from mfup_cli.scenario.model import Scenario
+
+# The nominal trajectory only picks the variables and gives the fit its first guess. At this degree, a week
+# in low orbit puts it 5 km off, and its variables leave out under 1e-5 of the variance.
+_DEGREE_OF_SLOPES = 8
 
 
 def propagate(scenario: Scenario, *, workers: int | None = None, progress: Progress | None = None) -> Result:
@@ -31,7 +35,8 @@ def propagate(scenario: Scenario, *, workers: int | None = None, progress: Progr
     """
     workers, clock = worker_count(workers), Clock(progress)
     with clock.stage("setup"):
-        response = RandomInputs.of(scenario).response(scenario.output_times_s)
+        degree = _DEGREE_OF_SLOPES if are_costly(scenario) else scenario.forces.gravity_degree
+        response = RandomInputs.of(scenario).response(scenario.output_times_s, degree)
         model, trajectories = base_model(scenario, workers), Trajectories(response, workers, clock)
     method = by_loads if scenario.loads else by_tolerance
     outcomes = method(response, model, trajectories, workers, clock)

@@ -24,7 +24,7 @@ from mfup_cli.errors import ComputationError
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.collocation import gauss_rule
 from mfup_cli.numerics.lanes import NARROW, aligned_rows
-from mfup_cli.numerics.parallel import in_pieces
+from mfup_cli.numerics.parallel import in_pieces, worker_count
 
 
 class Flights(NamedTuple):
@@ -98,7 +98,8 @@ class NumericalModel:
             return len(rows)
 
         # Being whole groups of lanes, the pieces' size changes no result.
-        size = NARROW * int(np.clip(min(count / 128, 2e6 / (abs(self.times_s[-1]) + 1)), 1, 64))
+        groups = min(-(-count // (NARROW * worker_count(workers))), 4e6 / (abs(self.times_s[-1]) + 1))
+        size = NARROW * int(np.clip(groups, 1, 16))
         try:
             for done in in_pieces(work, count, size, workers):
                 if advance:

@@ -1,13 +1,14 @@
 """All that is random in a scenario, as one standard normal vector z: first the start, then each source."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mfup_cli.dynamics.disturbances import Disturbances
+from mfup_cli.dynamics.force_model import MAX_GRAVITY_DEGREE
 from mfup_cli.numerics.arrays import Floats, Ints
 from mfup_cli.numerics.taylor import Taylor
 from mfup_cli.propagation.inputs.effect import Effect
@@ -63,11 +64,15 @@ class RandomInputs:
             yield z[:, first:last].reshape(len(z), *source.shape)
             first = last
 
-    def response(self, times_s: Sequence[float] | Floats) -> "Response":
-        """Fly the nominal trajectory. `times_s` lead away from the epoch, and end where the span does."""
+    def response(self, times_s: Sequence[float] | Floats, most_degree: int = MAX_GRAVITY_DEGREE) -> "Response":
+        """Fly the nominal trajectory. `times_s` lead away from the epoch, and end where the span does.
+
+        The gravity field is cut off at `most_degree`.
+        """
         grid_s = np.concatenate([times_s, *(source.times_s for source in self.sources)])
         start_gcrf = self.starts(np.zeros((1, self.start.variables)))[0, :6]
-        sensitivity = sensitivity_of(self.scenario, grid_s, start_gcrf)
+        scenario = replace(self.scenario, forces=self.scenario.forces.up_to_degree(most_degree))
+        sensitivity = sensitivity_of(scenario, grid_s, start_gcrf)
         effects = [source.effect(sensitivity) for source in self.sources]
         return Response(self, sensitivity, sensitivity.rows(times_s), effects)
 

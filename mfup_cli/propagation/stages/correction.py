@@ -139,7 +139,7 @@ def fit(
         residuals = _residuals(elements, model.corrected(*inputs), at, slopes)
         table = Table(inputs[1], residuals[..., outputs], weights, inputs[2], variables.is_folded)
         return table.solved(
-            next(lent, None) or choose_terms(table, _metric(model, variables, goals)[:, outputs], *degrees)
+            next(lent, ()) or choose_terms(table, _metric(model, variables, goals)[:, outputs], *degrees)
         )
 
     if like.phase if like else model.is_wide:

@@ -152,7 +152,7 @@ def _joined(batches: list[Sample]) -> Sample:
 
 def _survivors(sample: Sample, base: Model) -> Sample:
     """Of a stack, those that are in orbit at all of its times."""
-    alive = np.atleast_2d(np.isfinite(sample.finals[..., 0])).all(axis=0)
+    alive = np.atleast_1d(np.atleast_2d(np.isfinite(sample.finals[..., 0])).all(axis=0))
     if alive.sum() < len(alive) / 4:
         raise ComputationError(
             f"only {alive.sum()} of {len(alive)} trajectories stay in orbit: {base.advice}"

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mfup_cli.astro.elements import Shape, orbit_shape
+from mfup_cli.dynamics.numerical.accuracy import usual_error_m
 from mfup_cli.numerics.taylor import Taylor
 from mfup_cli.propagation.inputs.variables import Variables
 from mfup_cli.scenario.model import Scenario, Tolerance
@@ -18,6 +19,9 @@ _SHARE_OF_SIGMA = 1e-4
 _LEAST_POSITION_M = 0.01
 # From one trajectory to the next, the integrator's error varies by up to this share of the path flown.
 _INTEGRATOR_ROUGHNESS = 1e-10
+# The self-check cannot see an error that all trajectories share, so the integrator gets little of each goal.
+_INTEGRATOR_SHARE_OF_POSITION, _INTEGRATOR_SHARE_OF_DIVERGENCE = 0.1, 0.03
+_MOST_USUAL_ERRORS = 40  # beyond this, a week in low orbit was measured to get no faster
 
 
 class Goals(NamedTuple):
@@ -43,6 +47,24 @@ def goals_at(variables: Variables) -> Goals:
         _LEAST_POSITION_M, 1000 * _SHARE_OF_SIGMA * sigma_km, 1000 * _INTEGRATOR_ROUGHNESS * path_km
     )
     return Goals(tolerance.divergence, position_m, for_fit, False)
+
+
+def allowed_integrator_error_m(variables: Variables) -> float | None:
+    """The error in the final position that the goals can spare, or None if that is no more than the usual.
+
+    An error e along the track, built up over θ radians, goes with errors of about e / θ in the orbit's size,
+    shape and plane. All of them must be small beside the cloud's width in their direction.
+    """
+    scenario, goals = variables.start.scenario, goals_at(variables)
+    shape = _shape_of(scenario)
+    angle_rad = max(2 * np.pi * abs(variables.time_s) / shape.period_s, 1.0)
+    offsets_a_m = np.r_[4 * np.pi / shape.period_s, np.ones(4), angle_rad] / (1000 * shape.a_km * angle_rad)
+    nats_a_m2 = np.sum((variables.pull_back(variables.offset_axes) * offsets_a_m) ** 2) / 2
+    by_divergence_m = np.sqrt(_INTEGRATOR_SHARE_OF_DIVERGENCE * goals.divergence / max(nats_a_m2, 1e-300))
+    usual_m = usual_error_m(scenario.state_gcrf, variables.time_s, scenario.forces)
+    by_position_m = _INTEGRATOR_SHARE_OF_POSITION * goals.position_m
+    allowed_m = min(by_position_m, by_divergence_m, _MOST_USUAL_ERRORS * usual_m)
+    return float(allowed_m) if allowed_m > 2 * usual_m else None
 
 
 @lru_cache(maxsize=1)  # every output time asks for it

@@ -17,8 +17,10 @@ from mfup_cli.propagation.inputs.random_inputs import Response
 from mfup_cli.propagation.inputs.sensitivity import TRAJECTORIES
 from mfup_cli.propagation.inputs.variables import Variables, variables_at
 from mfup_cli.propagation.numerical import numerical_model
+from mfup_cli.propagation.stages.goals import allowed_integrator_error_m
 from mfup_cli.propagation.stages.probes import Probes, draw_probes
 from mfup_cli.results.divergence import Flown
+from mfup_cli.scenario.model import Scenario
 
 # The sizes of a fit's batches, in whole lanes. Where trajectories cost more than fits do, it starts with
 # fewer.
@@ -61,21 +63,28 @@ class _Batch:
         return self.start_z if variables.from_offset is None else self.offsets[:, t] @ variables.from_offset.T
 
 
+def are_costly(scenario: Scenario) -> bool:
+    """Whether the trajectories of this scenario take longer than the fits to them."""
+    shape = orbit_shape(scenario.state_gcrf, scenario.forces.mu_km3_s2)
+    degree = max(degree_felt(scenario.forces.gravity_degree, shape.perigee_km), 8)
+    return abs(scenario.duration_s) / shape.period_s * degree**2 > _COSTLY_WORK
+
+
 class Trajectories:
     """Flies them when they are first asked for, and counts them."""
 
     def __init__(self, response: Response, workers: int | None, clock: Clock) -> None:
         self._response, self._inputs, self._workers, self._clock = response, response.inputs, workers, clock
         scenario = response.inputs.scenario
-        self._numerical = numerical_model(scenario, scenario.output_times_s)
         self._final = variables_at(response, len(response.rows) - 1)
         self._rng, self._batches = np.random.default_rng(1), list[_Batch]()
         self.count = TRAJECTORIES
         self.saw_reentry = False
-        shape = orbit_shape(scenario.state_gcrf, scenario.forces.mu_km3_s2)
-        degree = max(degree_felt(scenario.forces.gravity_degree, shape.perigee_km), 8)
-        costly = abs(scenario.duration_s) / shape.period_s * degree**2 > _COSTLY_WORK
-        self.batch_sizes = _FRUGAL_BATCHES if costly else _BATCHES
+        self.batch_sizes = _FRUGAL_BATCHES if are_costly(scenario) else _BATCHES
+        # The earlier times of `every` have far finer goals than the last, so they leave nothing to spare.
+        spares = are_costly(scenario) and scenario.correction == "fitted" and len(response.rows) == 1
+        self.allowed_error_m = allowed_integrator_error_m(self._final) if spares else None
+        self._numerical = numerical_model(scenario, scenario.output_times_s, self.allowed_error_m)
 
     def batch(self, number: int, variables: Variables, t: int) -> Sample:
         """A fit's batch of that number, at output time `t`."""
