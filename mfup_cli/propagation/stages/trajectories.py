@@ -26,7 +26,9 @@ from mfup_cli.scenario.model import Scenario
 # fewer.
 _BATCHES = (96, 128, 128, 144, 320, 576, 1024, 1536, 2048)
 _FRUGAL_BATCHES = (32, 32, 64, 96, *_BATCHES[2:])
-_COSTLY_WORK = 5000  # revolutions times the square of the gravity degree, at which the two cost the same
+# A revolution takes time as the square of the gravity degree, and the other forces as much as degree 20.
+# At this many revolutions times that square, a fit and its trajectories were measured to cost the same.
+_COSTLY_WORK, _DEGREE_OF_THE_REST = 5000, 20
 _CHECK_TRAJECTORIES = 1024
 _TWIN_SHARE, _LEAST_TWINS = 8, 16
 
@@ -66,8 +68,8 @@ class _Batch:
 def are_costly(scenario: Scenario) -> bool:
     """Whether the trajectories of this scenario take longer than the fits to them."""
     shape = orbit_shape(scenario.state_gcrf, scenario.forces.mu_km3_s2)
-    degree = max(degree_felt(scenario.forces.gravity_degree, shape.perigee_km), 8)
-    return abs(scenario.duration_s) / shape.period_s * degree**2 > _COSTLY_WORK
+    work = degree_felt(scenario.forces.gravity_degree, shape.perigee_km) ** 2 + _DEGREE_OF_THE_REST**2
+    return abs(scenario.duration_s) / shape.period_s * work * shape.a_km / shape.perigee_km > _COSTLY_WORK
 
 
 class Trajectories:
