@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfup_cli.astro.elements import orbit_shape
+from mfup_cli.astro.constants import REENTRY_HEIGHT_KM
+from mfup_cli.astro.elements import ElementSet, orbit_shape
 from mfup_cli.errors import ComputationError, InputError
 from mfup_cli.formats.mean_elements import decay_km_s, states_gcrf
 from mfup_cli.formats.orbit_record import MeanElements
 from mfup_cli.numerics.arrays import Floats
-from mfup_cli.propagation.inputs.sensitivity import sensitivity_of
-from mfup_cli.propagation.least_squares import Linearised, fit_positions
+from mfup_cli.propagation.nearest_orbit import nearest_orbit
 from mfup_cli.propagation.numerical import numerical_model
 from mfup_cli.propagation.tle_drag import judged_drag
 from mfup_cli.scenario.model import Scenario
@@ -54,8 +54,9 @@ def follow_tle(start: TleStart) -> Scenario:
             "it is, and the orbit may drift from them by hundreds of km a day; check the forces"
         )
     else:
-        state_gcrf, scale = fitted.scenario.state_gcrf, scale * fitted.scenario.forces.cd / guess.forces.cd
-        found = found._replace(miss_km=fitted.rms_km)
+        orbit, miss_km = fitted
+        state_gcrf, scale = orbit.state_gcrf, scale * orbit.forces.cd / guess.forces.cd
+        found = found._replace(miss_km=miss_km)
     at_epoch = _with_drag(replace(at_epoch, state_gcrf=state_gcrf), scale)
     return start.fitted(_carried(at_epoch, unfitted.epoch - start.epoch), scale, found, warnings)
 
@@ -69,15 +70,24 @@ def _decay_km_s(scenario: Scenario) -> float:
     """How fast the scenario's drag shrinks the semi-major axis, over the turn before the epoch."""
     if not scenario.forces.drag_area_m2_kg:
         return 0.0
-    shape, share = orbit_shape(scenario.state_gcrf, scenario.forces.mu_km3_s2), 0.01
+    state, forces, share = scenario.state_gcrf, scenario.forces, 0.01
+    shape = orbit_shape(state, forces.mu_km3_s2)
     turn_s = min(shape.period_s, LONGEST_REACH_S)
-    sensitivity = sensitivity_of(_with_drag(scenario, share), [-turn_s])
-    rate_per_cd = (sensitivity.transitions[-1] @ sensitivity.by_coefficients[-1])[0, 0] / -turn_s
-    return float(rate_per_cd * scenario.forces.cd / share * shape.a_km * shape.period_s / (3 * math.pi))
+    starts = np.array([np.r_[state, cd, forces.cr] for cd in (0.0, share * forces.cd)])
+    ends = numerical_model(scenario, [-turn_s]).fly(starts, 1).states_gcrf[:, 0]
+    if not np.isfinite(ends).all():
+        raise ComputationError(
+            f"the orbit of these elements re-enters (sinks below {REENTRY_HEIGHT_KM:g} km) in the turn "
+            f"before their epoch, {scenario.epoch.iso(0)} UTC; use earlier ones"
+        )
+    without, with_drag = ElementSet.regular_for(state, forces.mu_km3_s2).from_cartesian(ends)[:, 0]
+    return float((without - with_drag) / (share * turn_s) * shape.a_km * shape.period_s / (3 * math.pi))
 
 
-def _fitted(guess: Scenario, elements: MeanElements, kind: str, sinking_km_s: float) -> Linearised | None:
-    """Fit the state, and Cd where there is drag. A fit that fails is tried again over a shorter reach.
+def _fitted(
+    guess: Scenario, elements: MeanElements, kind: str, sinking_km_s: float
+) -> tuple[Scenario, float] | None:
+    """The orbit and its miss in km. A fit that fails is tried again over a shorter reach.
 
     B* tells of the air in the days before the epoch, so under the real weather only those are fitted. On
     an eccentric orbit SGP4's Sun and Moon err by more than its drag, and that evens out over both sides.
@@ -85,14 +95,14 @@ def _fitted(guess: Scenario, elements: MeanElements, kind: str, sinking_km_s: fl
     reach_s = min(LONGEST_REACH_S, _MOST_SINKING_KM / sinking_km_s if sinking_km_s else math.inf)
     places = (np.arange(_POSITIONS) * _GOLDEN) % 1 * (1 if guess.forces.weather and kind == "leo" else 2) - 1
     worst_km = _WORST_MISS * orbit_shape(guess.state_gcrf, guess.forces.mu_km3_s2).a_km
-    sigma_km, sigmas = TLE_ERRORS[kind].usual_miss_km * math.sqrt(_ALIKE), (_CD_SHARE * guess.forces.cd, 0.0)
+    sigma_km = TLE_ERRORS[kind].usual_miss_km * math.sqrt(_ALIKE)
     for attempt in range(_TRIES):
         times_s = places * reach_s / _SHORTENING**attempt
         with suppress(InputError, ComputationError):  # SGP4 gives no state, or the fit diverges
-            positions = states_gcrf(elements, guess.epoch, times_s)[:, :3]
-            orbit = fit_positions(guess, times_s, positions, sigma_km, sigmas, good_for_s=reach_s).orbit
-            if orbit.rms_km < worst_km:
-                return orbit
+            states = states_gcrf(elements, guess.epoch, times_s)
+            orbit, miss_km = nearest_orbit(guess, times_s, states, sigma_km, _CD_SHARE * guess.forces.cd)
+            if miss_km < worst_km:
+                return orbit, miss_km
     return None
 
 
