@@ -12,6 +12,7 @@ from mfup_cli.analysis.reentry.horizon import Given, outlook_of
 from mfup_cli.analysis.reentry.outcome import Reentry
 from mfup_cli.astro.constants import EARTH_RADIUS_KM, REENTRY_HEIGHT_KM
 from mfup_cli.astro.elements import ElementSet, orbit_shape
+from mfup_cli.dynamics.disturbances import Disturbances
 from mfup_cli.dynamics.energy_elements import EnergyElements
 from mfup_cli.dynamics.numerical.model import NumericalModel
 from mfup_cli.numerics.arrays import Floats
@@ -20,6 +21,7 @@ from mfup_cli.propagation.numerical import numerical_model
 from mfup_cli.scenario.model import Scenario
 
 _GRAVITY_DEGREE = 8
+_ALLOWED_DRIFT_M_S = 0.01  # the integrator's error along the track; it changes a life by under 1e-4
 _PIECE = 16  # trajectories with one random stream; a whole number of lanes on any machine
 _FEWEST, _MOST = 128, 512
 _TURNS_IN_ALL = 60_000  # what the trajectories may fly together, between those limits
@@ -70,7 +72,7 @@ def reentry(
 
     progress("scouting", 0, None)
     times_s = np.linspace(0, horizon_s, _TIMES + 1)[1:]
-    model = numerical_model(scenario, times_s.tolist())
+    model = _model(scenario, times_s)
     scouts = _fly(scenario, model, *draws.at(_SCOUTS, draws.drag_direction(horizon_s), 0), workers)
     flown = Flown(*(part[: len(_SCOUTS) // 2] for part in scouts))
     if not (np.isinf(scouts.lives_s).all() and _stays_clear(flown.perigee_heights_km)):
@@ -94,6 +96,10 @@ def _with_low_degree(scenario: Scenario) -> Scenario:
     return replace(scenario, forces=replace(forces, gravity_degree=degree, gravity_order=order))
 
 
+def _model(scenario: Scenario, times_s: Floats) -> NumericalModel:
+    return numerical_model(scenario, times_s.tolist(), _ALLOWED_DRIFT_M_S * scenario.duration_s)
+
+
 def _stays_clear(perigee_heights_km: Floats) -> bool:
     lowest_km = perigee_heights_km.mean(axis=0) - _CLEAR_SIGMAS * perigee_heights_km.std(axis=0)
     return bool(lowest_km.min() > REENTRY_HEIGHT_KM + _CLEAR_KM)
@@ -111,7 +117,7 @@ def _fly_many(
     turns = life_s / orbit_shape(scenario.state_gcrf, scenario.forces.mu_km3_s2).period_s
     count = _PIECE * round(np.clip(_TURNS_IN_ALL / turns, _FEWEST, _MOST) / _PIECE)
     drags, direction = ndtri((np.arange(count) + 0.5) / count), draws.drag_direction(life_s)
-    model, parts = numerical_model(scenario, times_s.tolist()), []
+    model, parts = _model(scenario, times_s), []
 
     def piece(rows: slice) -> Flown:
         return _fly(scenario, model, *draws.at(drags[rows], direction, rows.stop), 1)
@@ -122,7 +128,9 @@ def _fly_many(
     return Flown(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _fly(scenario: Scenario, model: NumericalModel, starts: Floats, disturbances: Any, workers: int) -> Flown:
+def _fly(
+    scenario: Scenario, model: NumericalModel, starts: Floats, disturbances: Disturbances | None, workers: int
+) -> Flown:
     flights = model.fly(starts, workers, None, disturbances)
     heights_km = _heights_km(scenario, flights.states_gcrf.reshape(-1, 6)).reshape(2, len(starts), -1)
     return Flown(np.where(np.isnan(flights.reentry_s), np.inf, flights.reentry_s), *heights_km)
