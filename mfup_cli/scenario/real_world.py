@@ -15,13 +15,21 @@ class ModelErrors(NamedTuple):
 
 NO_ERRORS = ModelErrors((0.0, 0.0, 0.0), 0.0, 0.0, 0.0)
 
-# The accelerations give a few metres in a day, which is what a fit to precise orbits leaves in quiet years.
-# Swarm A's fitted Cd is 15 to 30% under the usual 2.2. Published errors of NRLMSISE-00 are 10 to 15%.
+# These are about the likeliest sizes for three-day flights from true states with rough masses and areas.
+# docs/real-satellites.md tests them on other satellites. The sigmas of Cd and Cr are half as large again as
+# those found, since the satellites are few.
+# - leo: Swarm A in 2019, Sentinel-3A and Ajisai. Their Cd is 17% off 2.2. Their Cr is 20% to four times off
+#   1.3, more than a Gaussian that stays positive can hold, so the radial noise stands for the rest. They
+#   cannot tell the density's error from Cd's, so that is the published error of NRLMSISE-00, 10 to 15%.
+#   The radial and cross-track noise is that which holds Swarm A, the lowest, so it is wide for the others.
+# - meo and geo: LAGEOS-2, GPS G05 and BeiDou C01, whose Cr is 10% off. The along-track noise gives the drift
+#   that is left after a fit to the last two, about 30 m in three days.
+# - heo: Galileo E18 alone, whose perigee is high. No eccentric orbit that dips into the air was at hand.
 _BY_KIND_OF_ORBIT = {
-    "leo": ModelErrors((1e-11, 1e-13, 1e-10), 20.0, 20.0, 15.0),
-    "heo": ModelErrors((1e-12, 1e-13, 1e-12), 20.0, 20.0, 15.0),
-    "meo": ModelErrors((1e-13, 1e-14, 1e-13), 20.0, 20.0, 15.0),
-    "geo": ModelErrors((1e-12, 1e-13, 1e-12), 20.0, 20.0, 15.0),
+    "leo": ModelErrors((4e-11, 1e-15, 3e-11), 25.0, 30.0, 15.0),
+    "heo": ModelErrors((1e-13, 4e-14, 2e-14), 25.0, 15.0, 15.0),
+    "meo": ModelErrors((4e-14, 2e-14, 2e-14), 25.0, 15.0, 15.0),
+    "geo": ModelErrors((2e-14, 2e-14, 9e-14), 25.0, 15.0, 15.0),
 }
 DENSITY_HALF_LIFE_S = 12 * 3600.0
 

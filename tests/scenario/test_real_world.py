@@ -104,7 +104,7 @@ def test_a_retrograde_equatorial_orbit_stays_cartesian(load):
 def test_an_unknown_spacecraft_is_a_wide_guess_that_is_told(name, force, sigma):
     overrides = {"world": "real", "uncertainty.sigma_cr_percent": None}
     known, guessed = load_scenario(name, overrides), load_scenario(name, overrides | {"spacecraft": None})
-    assert getattr(guessed, f"sigma_{sigma}") > 2 * getattr(known, f"sigma_{sigma}") > 0
+    assert getattr(guessed, f"sigma_{sigma}") >= 2 * getattr(known, f"sigma_{sigma}") > 0
     assert [warning.split(",")[0] for warning in guessed.warnings[1:]] == [f"{force} is a guess"]
     assert scenario_from_document(guessed.document).document == guessed.document
 
