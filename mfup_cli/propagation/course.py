@@ -15,10 +15,12 @@ from mfup_cli.numerics.arrays import Bools, Floats
 from mfup_cli.numerics.functions import wrapped
 from mfup_cli.propagation.drag_product import product_covariances, product_offsets
 from mfup_cli.propagation.inputs.random_inputs import RandomInputs, Response
+from mfup_cli.propagation.inputs.variables import variables_at
 from mfup_cli.propagation.numerical import numerical_model
+from mfup_cli.propagation.stages.goals import allowed_integrator_error_m
 from mfup_cli.scenario.model import Scenario
 
-_PROBE_PAIRS = 8  # they cost as much as the sensitivity does
+_PROBE_PAIRS = 8  # they cost at most as much as the sensitivity does
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +52,8 @@ def course_of(scenario: Scenario, times_s: Floats, workers: int | None) -> Cours
     z = _probes(response)
     offsets = (response.offsets(z) + product_offsets(response, z)).transpose(1, 2, 0)
     residuals = _residuals(response, flown_s, z, offsets, workers) if z.size else offsets
-    lost = ~np.isfinite(residuals).all(axis=1, keepdims=True)
-    residuals = np.where(lost, 0.0, residuals)
+    lost = ~np.isfinite(residuals)
+    residuals = np.where(lost.any(axis=1, keepdims=True), 0.0, residuals)
     probed, product = residuals @ residuals.transpose(0, 2, 1) / len(z), product_covariances(response)
     expected = response.covariances + product
 
@@ -73,7 +75,7 @@ def course_of(scenario: Scenario, times_s: Floats, workers: int | None) -> Cours
         covariances[places],
         (probed + product)[places],
         probed[places],
-        lost.any(axis=(1, 2))[places],
+        np.count_nonzero(lost, axis=(1, 2))[places] > 0,
         response.drag_shift_m,
     )
 
@@ -95,7 +97,9 @@ def _residuals(
     """The start offsets (T, 6, N) of the probes as flown, less the expected `offsets` (T, 6, N)."""
     inputs, elements = response.inputs, response.sensitivity.elements
     starts = inputs.start.with_coefficients(inputs.starts(z))
-    flights = numerical_model(inputs.scenario, times_s).fly(starts, workers, None, inputs.disturbances(z))
+    allowed_m = allowed_integrator_error_m(variables_at(response, len(response.rows) - 1))
+    model = numerical_model(inputs.scenario, times_s, allowed_m)
+    flights = model.fly(starts, workers, None, inputs.disturbances(z))
     transitions = response.sensitivity.transitions[response.rows]
     misses = elements.from_cartesian(flights.states_gcrf.reshape(-1, 6)).reshape(len(z), -1, 6)
     misses -= elements.from_cartesian(response.states_gcrf)

@@ -47,8 +47,8 @@ def orbits_flown(scenario: Scenario) -> list[Shape]:
     """The orbit at the epoch, and each bound one that the burns lead to."""
     states = [scenario.state_gcrf]
     if scenario.burns:
-        times_s = [done_s(burn) if scenario.duration_s > 0 else burn.start_s for burn in scenario.burns]
-        times_s = np.unique(np.minimum(np.abs(times_s), abs(scenario.duration_s)))
+        after_s = [done_s(burn) if scenario.duration_s > 0 else burn.start_s for burn in scenario.burns]
+        times_s = np.unique(np.minimum(np.abs(after_s), abs(scenario.duration_s)))
         model = numerical_model(scenario, np.copysign(times_s, scenario.duration_s).tolist())
         states += list(model.fly(scenario.state_gcrf[None], 1).states_gcrf[0])
     shapes = (orbit_shape(state, scenario.forces.mu_km3_s2) for state in states if np.isfinite(state).all())

@@ -27,13 +27,14 @@ class Effect:
 
     def offsets(self, normals: Floats, rows: Ints) -> Floats:
         """The start offsets (N, T, 6) that standard normals (N, P, c) have caused by the rising `rows`."""
-        values = gauss_markov(normals, self.correlation)[:, self.pieces]
-        gains = self.gains.transpose(0, 2, 1)
-        steps = [
-            values[:, first:last].reshape(len(values), -1) @ gains[first:last].reshape(-1, 6)
-            for first, last in zip(np.r_[0, rows[:-1]], rows, strict=True)
-        ]
-        return np.cumsum(np.stack(steps, axis=1), axis=1)
+        values, gains = gauss_markov(normals, self.correlation), self.gains.transpose(0, 2, 1)
+        steps, lengths = np.zeros((len(rows), len(values), 6)), np.diff(rows, prepend=0)
+        for length in np.unique(lengths[lengths > 0]):  # the stretches of one length make one stacked product
+            alike = np.flatnonzero(lengths == length)
+            intervals = rows[alike, None] + np.arange(-length, 0)
+            forces = values.take(self.pieces[intervals], axis=1).reshape(len(values), len(alike), -1)
+            steps[alike] = forces.swapaxes(0, 1) @ gains[intervals].reshape(len(alike), -1, 6)
+        return np.cumsum(steps, axis=0).swapaxes(0, 1)
 
     def final_loadings(self) -> Floats:
         """The start offset at the last time by the standard normals, (6, P · c)."""
