@@ -12,7 +12,7 @@ from mfup_cli.formats.ccsds.cdm_rows import refuse_public_summary
 from mfup_cli.formats.ccsds.kvn import kvn_messages
 from mfup_cli.formats.ccsds.message import Message
 from mfup_cli.formats.ccsds.odm import omm_record, opm_record
-from mfup_cli.formats.ccsds.tables import csv_header, csv_messages, json_messages
+from mfup_cli.formats.ccsds.tables import csv_header, csv_messages, json_messages, without_comment_lines
 from mfup_cli.formats.orbit_record import ConjunctionMessage, OrbitRecord
 from mfup_cli.formats.text import plain_text, printable, quoted, read_text
 from mfup_cli.formats.tle import has_tle_line, iter_tles
@@ -95,7 +95,7 @@ def _syntax(start: str) -> str | None:
         return "kvn"
     if _SCENARIO.search(start):
         return None
-    if _JSON.match(start):
+    if _JSON.match(without_comment_lines(start)):
         return "json"
     if csv_header(start):
         return "csv"

@@ -44,8 +44,7 @@ def read_source(source: str | Path | Mapping[str, Any], overrides: Mapping[str, 
     if isinstance(source, Mapping):
         return Source(checked_keys(source, "scenario", overrides), "scenario", "scenario", Path())
     label = printable(Path(source))
-    example = _example(str(source))
-    path = example or Path(source)
+    path, notices = file_or_example(source)
     text = read_text(path)
     folder = path.parent if path.is_file() and path.parts[:2] != ("/", "dev") else Path()  # a pipe has none
     own_name = path.name if folder == path.parent else str(path)
@@ -58,7 +57,6 @@ def read_source(source: str | Path | Mapping[str, Any], overrides: Mapping[str, 
         )
     else:
         data = parse_yaml(text, label)
-    notices = (f"{label} is not a file here: running the bundled example of that name",) if example else ()
     keys = checked_keys(data, label, overrides)
     orbit_text = text if is_orbit and keys.state.file == own_name else None
     return Source(keys, label, path.stem, folder, notices, orbit_text)
@@ -94,9 +92,10 @@ def safe_name(name: str) -> str:
     return f"_{name}" if _WINDOWS_DEVICE.match(name) else name or "scenario"
 
 
-def _example(name: str) -> Path | None:
-    """The bundled example that a bare name means, where no file has that name."""
-    if os.path.exists(name) and not os.path.isdir(name):
-        return None
-    examples = (path for path in examples_folder().glob("*") if path.is_file())
-    return next((path for path in examples if path.name in (name, f"{name}.yaml")), None)
+def file_or_example(name: str | Path) -> tuple[Path, tuple[str, ...]]:
+    """The path that a name means. Where no file has it but a bundled example does, a warning comes too."""
+    if not os.path.exists(name) or os.path.isdir(name):
+        for path in examples_folder().glob("*"):
+            if path.is_file() and path.name in (str(name), f"{name}.yaml"):
+                return path, (f"{name} is not a file here: running the bundled example of that name",)
+    return Path(name), ()

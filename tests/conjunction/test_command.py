@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from mfup_cli.analysis.conjunction.scatter import sampled_misses_m
 from mfup_cli.commands.main import main
-from tests.conjunction.conftest import encounter_of
+from tests.conjunction.conftest import DATA, encounter_of
 
 SIGMAS = (15, 150, 10), (20, 300, 15)
 
@@ -103,3 +103,19 @@ def test_two_scenarios(crossing, tmp_path):
     assert encounter["pc"] > 0 and (tmp_path / "a.png").exists()
     assert "--hbr-m" in run(*paths, "--set", "duration=600 s").stderr
     assert "two scenarios" in run(paths[0]).stderr
+
+
+@pytest.mark.parametrize("comment", ["# saved today", "  // saved today"])
+def test_comment_lines_in_json_are_passed_over(comment, tmp_path):
+    text = (DATA / "cdm-json-a.json").read_text().replace("{", f"{{\n{comment}\n", 1)
+    (tmp_path / "a.json").write_text(f"{comment}\n{text}\n{comment}\n")
+    assert encounter_of(tmp_path / "a.json", 10).pc == encounter_of(DATA / "cdm-a.clean.cdm", 10).pc
+
+
+def test_the_bundled_message_is_found_by_its_name_unless_a_file_has_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (found,) = json.loads(run("example.cdm", "--json").stdout)
+    assert found["pc_2d"] == pytest.approx(found["pc_message"], rel=1e-3)
+    assert ["bundled example" in line for line in found["warnings"]] == [True]
+    (tmp_path / "example.cdm").write_text((DATA / "cdm-a.clean.cdm").read_text())
+    assert "TESTSAT" in run("example.cdm", "--hbr-m", 10).stdout

@@ -1,5 +1,7 @@
 """Two scenarios with noise and burns, against counted collisions of trajectories that have their own."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -104,6 +106,28 @@ def test_a_track_follows_burns_to_a_decimetre_and_holds_their_spread(way, crossi
     offsets_km = flown(scenario, times_s, 2000, 0)[..., :3] - nominal[:, :3]
     ratios = track.spread_km(times_s - start_s) / np.sqrt((offsets_km**2).sum(axis=2).mean(axis=0))
     assert ratios.min() > 0.95 and np.median(ratios) < 1.1
+
+
+def test_the_bundled_burn_parts_the_bundled_objects():
+    def riskiest(overrides):
+        scenarios = (mfup.load_scenario(name, overrides) for name in ("satellite.yaml", "debris.yaml"))
+        return max(mfup.conjunction(*scenarios, hbr_m=10), key=lambda found: found.pc)
+
+    before, after = riskiest({"manoeuvres": "none"}), riskiest({})
+    assert before.pc > 1e-3 and after.pc < 1e-7
+    assert before.warnings == after.warnings == ()
+
+
+@pytest.mark.parametrize(("end_s", "is_cut"), [(0.005, True), (1.0, False)])
+def test_a_span_that_ends_just_after_the_closest_approach_is_warned_of(end_s, is_cut, crossing):
+    states = crossing(70, (20, 0, 0), (0, 0, 0), (0, 0, 0), None).states
+    wide = {"sigma_position_km": [0.1] * 3, "sigma_velocity_m_s": [0.01] * 3}
+    a, b = (passing(state, 100, uncertainty=wide) for state in states)
+    (encounter,) = mfup.conjunction(replace(a, output_times_s=(100 + end_s,)), b, hbr_m=10)
+    assert (encounter.pc < 0.9 * encounter.pc_2d) == is_cut
+    assert ["act on the higher" in line or "widen it" in line for line in encounter.warnings] == [
+        True
+    ] * 2 * is_cut
 
 
 def test_a_burn_that_ends_in_the_air_is_named_with_its_object(crossing):

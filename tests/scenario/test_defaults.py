@@ -54,6 +54,7 @@ def test_thresholds_default_to_the_papers(load):
 @pytest.mark.parametrize("path", sorted(examples_folder().iterdir()), ids=lambda path: path.name)
 def test_examples_load_by_name_with_one_notice(load, path):
     overrides = {} if path.suffix == ".yaml" else {"duration": "1 h"}
+    overrides |= {"state.object": 1} if path.suffix == ".cdm" else {}
     assert load(path, overrides).warnings == ()
     (notice,) = load(path.name, overrides).warnings
     assert "bundled example" in notice

@@ -12,6 +12,7 @@ NEGLIGIBLE_PC = 1e-10  # smaller probabilities get no warnings
 _DIFFERENT_RATIO = 1.1  # two probabilities differ if the larger is this many times the smaller
 _DOUBTFUL_SHARE = 0.03  # a warning is given if this share of the probability is in doubt
 _MAX_SIGMA_OVER_ORBIT_RADIUS = 0.1
+_EDGE_SIGMAS = 3.0  # of the times of contact; an edge further off than this cuts under 0.2% of the risk
 
 
 def probabilities_agree(first: float, second: float) -> bool:
@@ -57,6 +58,17 @@ def method_doubts(found: Sequence[Entries], total: float, radius_km: float) -> I
                 "the uncertainty is so large that it still bends where the objects overlap: "
                 "take the probability as rough, and get a better orbit"
             )
+
+
+def edge_doubts(times_s: Floats, probabilities: Floats, edges_s: Floats) -> Iterator[str]:
+    """Where an end of the searched span cuts the encounter. All times count from the closest approach."""
+    is_cut = bool((edges_s == 0).any())
+    if probabilities.sum() > NEGLIGIBLE_PC:
+        mean_s = np.average(times_s, weights=probabilities)
+        sigma_s = np.sqrt(np.average((times_s - mean_s) ** 2, weights=probabilities))
+        is_cut |= bool((np.abs(edges_s - mean_s) <= _EDGE_SIGMAS * sigma_s).any())
+    if is_cut:
+        yield "the common span starts or ends during this approach, so risk may lie outside it: widen it"
 
 
 def size_doubts(sigma_km: float, position_km: Floats) -> Iterator[str]:

@@ -7,7 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from mfup_cli.analysis.conjunction.advice import NEGLIGIBLE_PC, comparison_with_2d, method_doubts, size_doubts
+from mfup_cli.analysis.conjunction.advice import (
+    NEGLIGIBLE_PC,
+    comparison_with_2d,
+    edge_doubts,
+    method_doubts,
+    size_doubts,
+)
 from mfup_cli.analysis.conjunction.approach import encounter_plane
 from mfup_cli.analysis.conjunction.cloud import Clouds
 from mfup_cli.analysis.conjunction.first_contact import DRAWS, first_contact_shares
@@ -129,10 +135,12 @@ def assess(
     hbr_m: float,
     warnings: Sequence[str] = (),
     is_rough: bool = False,
+    edges_s: Sequence[float] = (),
 ) -> Encounter:
     """The encounter made of consecutive legs, whose closest approach is `tca_s` after the epoch.
 
     `is_rough` says that the clouds rest on a guess, so that no warning advises against a higher 2-D value.
+    `edges_s` are the times at which the search for approaches starts and ends, if it has such limits.
     """
     radius_km = hbr_m / 1000
     found = [entries(leg.clouds, leg.window_s, radius_km) for leg in legs]
@@ -158,6 +166,7 @@ def assess(
 
     doubts = [
         *method_doubts(found, probabilities.sum(), radius_km),
+        *edge_doubts(times_s[rising], probabilities, np.subtract(edges_s, tca_s)),
         *size_doubts(np.sqrt(np.trace(covariance)), nearest.clouds[0].mean_states(np.zeros(1))[0, :3]),
     ]
     return Encounter(

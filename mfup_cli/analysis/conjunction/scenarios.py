@@ -56,16 +56,14 @@ def assess_scenarios(
         _clouds(t, origins_s, workers, progress) for t in tracks
     )
     names = a.object_name or a.name, b.object_name or b.name
+    warnings, edges_s = first_warnings + second_warnings, (times_s[0], times_s[-1])
 
     encounters: list[Encounter] = []
     for approach in approaches:
         if progress:
             progress("approaches", len(encounters), len(approaches))
         legs = [Leg((first[t], second[t]), (begin - t, end - t), t) for begin, t, end in approach.legs_s]
-        warnings = first_warnings + second_warnings
-        if approach.tca_s in (times_s[0], times_s[-1]):
-            warnings.append("the objects are closest where the common span starts or ends: widen it")
-        encounters.append(assess(label, names, start, approach.tca_s, legs, hbr_m, warnings))
+        encounters.append(assess(label, names, start, approach.tca_s, legs, hbr_m, warnings, edges_s=edges_s))
     return encounters
 
 

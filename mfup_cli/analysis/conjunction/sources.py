@@ -15,6 +15,7 @@ from mfup_cli.formats.orbits import read_conjunctions
 from mfup_cli.propagation.clock import Progress
 from mfup_cli.propagation.start import load_scenario
 from mfup_cli.scenario.model import Scenario
+from mfup_cli.scenario.source import file_or_example
 
 Source: TypeAlias = str | Path | Scenario | Mapping[str, Any]
 Outcome: TypeAlias = Encounter | InputError | ComputationError
@@ -70,7 +71,7 @@ def conjunction(
 
 def are_scenarios(sources: Sequence[Source]) -> bool:
     """Whether the sources stand for scenarios, and not for messages."""
-    paths = [Path(source) for source in sources if not isinstance(source, Scenario | Mapping)]
+    paths = [file_or_example(source)[0] for source in sources if not isinstance(source, Scenario | Mapping)]
     return len(paths) < len(sources) or all(path.suffix.lower() in _SCENARIO_SUFFIXES for path in paths)
 
 
@@ -79,9 +80,11 @@ def message_outcomes(
 ) -> Iterator[tuple[str, Outcome]]:
     """For each message of each file: the path, and the encounter or in its place the error."""
     work: list[tuple[str, int | None, ConjunctionMessage | InputError]] = []
+    notices = {}
     for path in paths:
+        file, notices[path] = file_or_example(path)
         try:
-            messages = read_conjunctions(path)
+            messages = read_conjunctions(file if notices[path] else path)
         except InputError as error:
             messages = [error]
         work += [(path, n if len(messages) > 1 else None, message) for n, message in enumerate(messages, 1)]
@@ -91,7 +94,8 @@ def message_outcomes(
         try:
             if isinstance(message, InputError):
                 raise message
-            yield path, assess_message(message, path, number, hbr_m)
+            encounter = assess_message(message, path, number, hbr_m)
+            yield path, replace(encounter, warnings=notices[path] + encounter.warnings)
         except (InputError, ComputationError) as error:
             yield path, error
 

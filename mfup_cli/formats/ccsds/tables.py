@@ -14,6 +14,7 @@ from mfup_cli.formats.quantities import is_comment, is_number
 from mfup_cli.formats.text import numbered_lines
 
 _BETWEEN_OBJECTS = re.compile(r"[\s,\[\]]*")
+_COMMENT_LINE = re.compile(r"^[ \t]*(?:#|//).*", re.M)
 _CSV_HEADER = re.compile(
     r"^(?!#).*([,;\t|])[ \"']*(?:MEAN[-_ .]*MOTION|SAT[_ ]?1[_ ]\w+)\b"
     r"|^[ \"']*MEAN[-_ .]*MOTION(?: *[\[(].{0,20}?[\])])?[ \"']*([,;\t|])(?![ \t]*=)",
@@ -23,10 +24,16 @@ _WORD_BREAK = re.compile(r"[-_\s.]+|(?<=[a-z])(?=[A-Z])")
 _HEADING = re.compile(r"(.*?)\s*([\[(].*[\])])?", re.DOTALL)
 
 
+def without_comment_lines(json_text: str) -> str:
+    """JSON has no comments, but people add them. No string can span lines, so no value is touched."""
+    return _COMMENT_LINE.sub("", json_text)
+
+
 def json_messages(text: str, source: str) -> Iterator[Message | InputError]:
     """From a list of objects, one object, or an object a line. Broken JSON ends them with an error."""
     # Numbers stay text and pairs stay in a tuple, so they meet the same checks as in any other syntax.
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=tuple)
+    text = without_comment_lines(text)
     start = end = 0
     line = 1
     while (gap := _BETWEEN_OBJECTS.match(text, end)) and gap.end() < len(text):
