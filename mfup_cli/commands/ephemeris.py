@@ -92,5 +92,7 @@ def _print(prediction: "Prediction", output: str) -> None:
     terminal.fact("Forces", ", ".join(scenario.forces.names))
     radial, along, across = (figure(sigma_m) for sigma_m in prediction.final_sigma_rtn_m)
     terminal.fact("Final sigma", f"{radial} m radial, {along} m along-track, {across} m cross-track")
-    terminal.fact("One Gaussian", f"holds until {until.iso(0)} UTC" if until else "holds throughout")
+    terminal.fact(
+        "One Gaussian", f"describes the positions {f'until {until.iso(0)} UTC' if until else 'throughout'}"
+    )
     terminal.fact("Interpolation", f"errs by up to {figure(prediction.interpolation_error_m, 2)} m")

@@ -78,9 +78,9 @@ def _print(found: "Reentry") -> None:
         terminal.table(rows)
         say()
     fact("Start", f"{_minute(scenario.epoch.iso(0))} UTC, at a mean height of {heights_km[0, 0]:,.0f} km")
-    if not share:
+    if np.isfinite(heights_km[:, -1]).all():
         horizon += f"; the mean height is then about {np.median(heights_km[:, -1]):,.0f} km"
-    elif found.epochs["95"] is None:
+    elif share and found.epochs["95"] is None:
         horizon += f"; the chance of a re-entry by then is {max(share, 0.01):.0%}"
     if found.epochs["95"] is None:
         horizon += f". To look further, pass --set duration={min(3 * scenario.duration_s / 86400, 3660):.0f}d"

@@ -87,6 +87,8 @@ def print_samples(stored: StoredSamples, as_json: bool) -> None:
     if lost:
         rest = "the mean and covariance are those of the rest" if moments.survivors else "shorten the span"
         warn(f"{lost:,} of {counted(stored.count, 'sample')} re-entered, so their states are NaN; {rest}")
+    if scenario.burns and (escaped := sum(int(chunk.escaped.sum()) for chunk in stored.chunks())):
+        warn(f"{escaped:,} of {counted(stored.count, 'sample')} escaped the Earth; check the burns' sizes")
 
 
 def _splitting(result: Result) -> str:

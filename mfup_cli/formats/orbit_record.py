@@ -55,6 +55,7 @@ class OrbitRecord:
     cd_area_over_mass_m2_kg: float | None = None
     cr_area_over_mass_m2_kg: float | None = None
     manoeuvres: tuple[Manoeuvre, ...] = ()
+    joins: tuple[Epoch, ...] = ()  # where one segment of an ephemeris ends and the next starts, as at a burn
     among_messages: bool = False  # whether its file holds other messages than its own
     warnings: tuple[str, ...] = ()
     # Warnings of unused variances, each with the `uncertainty` key that answers it.

@@ -22,6 +22,7 @@ class Samples:
         initial_states, states: Their starts and ends (N, 6) in Cartesian GCRF, in km and km/s. An uncertain
             Cd or Cr adds a column to `initial_states`.
         reentered: Which of them (N,) re-entered. Their rows of `states` are NaN.
+        escaped: Which of them (N,) end on an orbit that is not bound to the Earth.
     """
 
     scenario: Scenario
@@ -51,6 +52,11 @@ class Samples:
     @property
     def reentered(self) -> Bools:
         return np.isnan(self.states[:, 0])
+
+    @property
+    def escaped(self) -> Bools:
+        radii_km, speeds_km_s = np.linalg.norm(self.states.reshape(-1, 2, 3), axis=2).T
+        return speeds_km_s**2 * radii_km >= 2 * self.scenario.forces.mu_km3_s2
 
     def save(self, path: str | Path) -> None:
         """Write the samples as HDF5, which `load` and every command read.

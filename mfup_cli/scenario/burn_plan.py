@@ -1,6 +1,7 @@
 """Checks on a plan of burns as a whole: their order, their sizes and the mass that they use."""
 
 import math
+from collections.abc import Iterator, Sized
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from mfup_cli.scenario.state import SAME_EPOCH_S
 
 _MAX_DELTA_V_M_S = 12_000.0  # more than the speed of any Earth orbit
 _DOUBTFUL_DELTA_V_M_S = 1e-3  # what a burn of 1 m/s looks like in km/s
+_LONG_SERIES = 20  # so many tiny burns are the pulses of electric propulsion, and no slip of the unit
 
 
 class Planned(NamedTuple):
@@ -21,7 +23,7 @@ class Planned(NamedTuple):
     keys: ManoeuvreKeys
 
 
-def and_more(plan: list[Planned]) -> str:
+def and_more(plan: Sized) -> str:
     return f" and {len(plan) - 1} more" if len(plan) > 1 else ""
 
 
@@ -42,16 +44,22 @@ def without_overlaps(plan: list[Planned], epoch: Epoch) -> list[Planned]:
     return trimmed + plan[-1:]
 
 
-def check_sizes(plan: list[Planned], warnings: list[str]) -> None:
+def check_sizes(plan: list[Planned]) -> None:
     for one in plan:
         if (size_m_s := math.hypot(*one.keys.delta_v_m_s)) > _MAX_DELTA_V_M_S:
             raise InputError(
                 f"{one.label}: a delta-v of {size_m_s:.6g} m/s is more than any orbit's speed; "
                 "check its unit: m/s in a scenario, km/s in an OPM"
             )
-    if tiny := [one for one in plan if 0 < math.hypot(*one.keys.delta_v_m_s) <= _DOUBTFUL_DELTA_V_M_S]:
-        warnings.append(
-            f"a delta-v is only {1000 * math.hypot(*tiny[0].keys.delta_v_m_s):.3g} mm/s; "
+
+
+def doubts_of_unit(plan: list[Planned]) -> Iterator[str]:
+    """A warning if a delta-v of the scenario's own list looks as if it were written in km/s."""
+    tiny = [one for one in plan if 0 < math.hypot(*one.keys.delta_v_m_s) <= _DOUBTFUL_DELTA_V_M_S]
+    if 0 < len(tiny) < _LONG_SERIES:
+        size_mm_s = 1000 * math.hypot(*tiny[0].keys.delta_v_m_s)
+        yield (
+            f"{tiny[0].label}{and_more(tiny)}: the delta-v is only {size_mm_s:.3g} mm/s; "
             "delta_v_m_s is in m/s, so multiply km/s by 1000"
         )
 

@@ -1,6 +1,7 @@
 """The burns that a span meets, from a scenario's list or from its orbit file."""
 
 import math
+from collections.abc import Iterator
 
 from mfup_cli.astro.frames import LOCAL_FRAMES, frame_to_gcrf
 from mfup_cli.astro.time import Epoch
@@ -8,7 +9,14 @@ from mfup_cli.dynamics.burns import Burn
 from mfup_cli.errors import InputError
 from mfup_cli.formats.orbit_record import Manoeuvre, OrbitRecord
 from mfup_cli.formats.text import quoted
-from mfup_cli.scenario.burn_plan import Planned, and_more, check_sizes, mass_ratios, without_overlaps
+from mfup_cli.scenario.burn_plan import (
+    Planned,
+    and_more,
+    check_sizes,
+    doubts_of_unit,
+    mass_ratios,
+    without_overlaps,
+)
 from mfup_cli.scenario.keys import located, validate
 from mfup_cli.scenario.schema import ManoeuvreKeys, ScenarioKeys
 from mfup_cli.scenario.span import MAX_SPAN_S, SAME_TIME_S, seconds, seconds_from_epoch
@@ -26,8 +34,15 @@ def resolve_manoeuvres(
     """The burns in order of time, and the keys that give exactly those. A list replaces the file's."""
     if keys.manoeuvres is not None:
         plan = _from_keys(keys.manoeuvres, epoch, times_s, period_s, warnings)
+        warnings += doubts_of_unit(plan)
     else:
         plan = _from_file(record.manoeuvres if record else (), epoch, times_s, mass_kg, warnings)
+        joins = record.joins if record and not record.manoeuvres else ()
+        if met := [join for join in joins if abs(join - epoch) > 0 and _is_met(join - epoch, 0, times_s[-1])]:
+            warnings.append(
+                f"the file starts a new segment at {met[0].iso(3)}, as at a burn, but lists no burn, so none "
+                "is flown; list the burns under manoeuvres, or set manoeuvres: none"
+            )
         exact = [one for one in plan if not (one.keys.sigma_magnitude_percent or one.keys.sigma_pointing_deg)]
         if exact and keys.world == "real":
             warnings.append(
@@ -35,7 +50,7 @@ def resolve_manoeuvres(
                 "list the burns under manoeuvres, with sigma_magnitude_percent and sigma_pointing_deg"
             )
     plan = without_overlaps(sorted(plan, key=lambda one: one.start_s), epoch)
-    check_sizes(plan, warnings)
+    check_sizes(plan)
     if any(one.start_s < 0 < one.start_s + one.duration_s for one in plan):
         warnings.append("the epoch lies inside a burn, of which only the part within the span is flown")
     filled = [_in_plain_terms(one, epoch) for one in plan]
@@ -51,7 +66,7 @@ def _from_keys(
     warnings: list[str],
 ) -> list[Planned]:
     inside: list[Planned] = []
-    outside: list[Planned] = []
+    outside: list[tuple[str, float]] = []
     for place, keys in enumerate(listed, start=1):
         label = f"manoeuvres.{place}"
         with located(f"{label}.at"):
@@ -60,17 +75,11 @@ def _from_keys(
             duration_s = seconds(keys.duration, period_s)
             if not 0 <= duration_s <= MAX_SPAN_S:
                 raise InputError(f"{quoted(keys.duration)} is not valid; give 0 s up to ten years")
-        is_met = _is_met(start_s, duration_s, times_s[-1])
-        (inside if is_met else outside).append(Planned(label, start_s, duration_s, keys))
-    if outside:
-        first, last = sorted([epoch, epoch + times_s[-1]])
-        on_edge = outside[0].start_s == max(times_s[-1], 0)
-        warnings.append(
-            f"{outside[0].label}{and_more(outside)}: not flown, as {quoted(outside[0].keys.at)} is outside "
-            f"the span, {first.iso(0)} to {last.iso(0)}"
-            f"{' (the state at the instant of a burn is the one before it)' if on_edge else ''}; "
-            "move the burn, or lengthen the span"
-        )
+        if _is_met(start_s, duration_s, times_s[-1]):
+            inside.append(Planned(label, start_s, duration_s, keys))
+        else:
+            outside.append((f"{label} at {quoted(keys.at)}", start_s))
+    warnings += _not_flown(outside, epoch, times_s[-1])
     return inside
 
 
@@ -81,22 +90,36 @@ def _from_file(
     mass_kg: float | None,
     warnings: list[str],
 ) -> list[Planned]:
-    """A file may list burns for any time, so those outside the span are passed over without a word."""
-    plan = []
+    """A fault in a burn that the span does not meet refuses nothing."""
+    plan, outside = [], []
     for manoeuvre in manoeuvres:
         start_s = _snapped(manoeuvre.ignition - epoch, times_s)
-        if _is_met(start_s, abs(manoeuvre.duration_s), times_s[-1]):
-            label = f"the file's manoeuvre at {manoeuvre.ignition.iso(3)}"
-            if manoeuvre.fault:
-                raise InputError(manoeuvre.fault)
+        label = f"the file's manoeuvre at {manoeuvre.ignition.iso(3)}"
+        if not _is_met(start_s, abs(manoeuvre.duration_s), times_s[-1]):
+            outside.append((label, start_s))
+        elif manoeuvre.fault:
+            raise InputError(manoeuvre.fault)
+        else:
             with located(label):
                 plan.append(Planned(label, start_s, manoeuvre.duration_s, _as_keys(manoeuvre)))
+    warnings += _not_flown(outside, epoch, times_s[-1])
     if mass_kg is None and any(one.keys.delta_mass_kg for one in plan):
         warnings.append(
             "the file's manoeuvres change a mass that it does not give, so the mass stays as it is"
         )
         return [one._replace(keys=one.keys.model_copy(update={"delta_mass_kg": 0.0})) for one in plan]
     return plan
+
+
+def _not_flown(outside: list[tuple[str, float]], epoch: Epoch, span_s: float) -> Iterator[str]:
+    """One warning for all the burns outside the span, which are given by their labels and starts."""
+    for label, start_s in outside[:1]:
+        first, last = sorted([epoch, epoch + span_s])
+        side = " (the state at the instant of a burn is the one before it)" * (start_s == max(span_s, 0))
+        yield (
+            f"{label}{and_more(outside)}: not flown, being outside the span, {first.iso(0)} to {last.iso(0)}"
+            f"{side}; if that is not meant, move the burn or lengthen the span"
+        )
 
 
 def _as_keys(manoeuvre: Manoeuvre) -> ManoeuvreKeys:

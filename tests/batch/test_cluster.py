@@ -13,6 +13,7 @@ from pathlib import Path
 import psutil
 import pytest
 from command_line import (
+    arrays,
     assert_same_arrays,
     ended,
     files,
@@ -109,6 +110,15 @@ def assert_batch_is_whole(runs, local):
     assert len({run["output"] for run in runs}) == len(runs) == 20
     for run in runs:
         assert_same_arrays(run["output"], local / run["output"])
+
+
+def test_the_real_world_and_its_burns_give_the_same_on_a_worker(address):
+    command = "batch satellite.yaml --set until=2024-03-01T03:00:00 --set manoeuvres.1.at=1h --workers 1"
+    (here,), (there,) = (
+        mfup_json(f"{command} {where}") for where in ("--out-dir here", f"--scheduler {address}")
+    )
+    assert_same_arrays(here["output"], there["output"])
+    assert there["world"] == "real" and "folded/means" in arrays(there["output"])
 
 
 @pytest.mark.parametrize("command", [BATCH, f"{SAMPLES} -o mc.h5"], ids=["batch", "montecarlo"])

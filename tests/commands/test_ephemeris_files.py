@@ -127,6 +127,25 @@ def test_a_run_from_the_ocm_flies_its_burns_and_its_change_of_mass():
     assert found["sigma_rtn_m"] == pytest.approx(expected["sigma_rtn_m"], rel=0.01)
 
 
+def test_a_run_from_the_oem_warns_of_the_burn_that_it_cannot_fly():
+    write(manoeuvres=[IMPULSE], duration="2 h")
+    mfup("ephemeris sat.yaml -o a.oem")
+
+    def is_warned(overrides):
+        return "lists no burn" in " ".join(mfup_cli.load_scenario("a.oem", overrides).warnings)
+
+    assert is_warned({"duration": "2 h"})
+    assert not is_warned({"duration": "50 min"})
+    assert not is_warned({"duration": "2 h", "manoeuvres": [IMPULSE]})
+
+
+@pytest.mark.parametrize("command", ["montecarlo -n 16", "reentry --set duration=2d"])
+def test_a_burn_that_escapes_is_warned_of_where_it_can_be_flown(command):
+    write(manoeuvres=[IMPULSE | {"delta_v_m_s": [0, 4000, 0]}])
+    outcome = mfup(f"{command} sat.yaml")
+    assert "the Earth; check the burns' sizes" in outcome.stderr and "nan" not in outcome.stdout
+
+
 def test_the_csv_has_the_header_that_mfup_reads_and_the_given_sigmas():
     write(manoeuvres=BURNS)
     summary = mfup_json("ephemeris sat.yaml -o a.csv --step 2min --covariance rtn")

@@ -95,7 +95,9 @@ def test_a_files_mass_is_that_at_the_epoch(load, span, ratios):
     plan = [("10:00", "RTN", -50), ("11:00", "RTN", -50), ("13:00", "RTN", -200), ("14:00", "TNW", -100)]
     scenario = load(opm_with(*plan), {"duration": span})
     assert [one.mass_ratio for one in scenario.burns] == pytest.approx(ratios)
-    assert (scenario.mass_kg, scenario.warnings) == (1200, ())
+    (warning,) = scenario.warnings
+    assert scenario.mass_kg == 1200
+    assert "and 1 more: not flown, being outside the span" in warning
 
 
 def test_an_epoch_inside_a_burn_has_used_part_of_its_mass(load):
@@ -134,6 +136,11 @@ def test_a_delta_v_that_looks_like_km_s_is_doubted(load):
         "multiply km/s by 1000"
         in load("opm.yaml", {"manoeuvres": burn(delta_v_m_s=[0, 1e-4, 0])}).warnings[-1]
     )
+
+
+def test_a_long_series_of_tiny_burns_is_not_doubted(load):
+    pulses = [burn(f"{minute} min", delta_v_m_s=[0, 1e-4, 0]) for minute in range(100)]
+    assert not any("km/s" in line for line in load("opm.yaml", {"manoeuvres": pulses}).warnings)
 
 
 @pytest.mark.parametrize(

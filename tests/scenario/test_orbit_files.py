@@ -149,7 +149,7 @@ def test_only_a_files_manoeuvre_inside_the_span_is_flown(load, ignition, seconds
     path = written("sat.opm", OPM, *burn)
     scenario = load(path, {"duration": duration})
     assert [burn.delta_v_km_s for burn in scenario.burns] == [(0.001, 0.001, 0.001)] * inside
-    assert inside or scenario.warnings == ()
+    assert any("outside the span" in line for line in scenario.warnings) != inside
 
 
 @pytest.fixture

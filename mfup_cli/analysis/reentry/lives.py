@@ -83,6 +83,8 @@ def reentry(
     # The weather after nearly all have come down is of no concern.
     late_s = float(np.quantile(flown.lives_s, 0.95, method="higher"))
     weather, warnings = outlook.until(min(late_s, horizon_s))
+    if escaped := np.mean(np.isinf(flown.lives_s) & np.isnan(flown.mean_heights_km[:, -1])):
+        warnings.append(f"{escaped:.0%} of the trajectories escape the Earth; check the burns' sizes")
     start_km = _heights_km(scenario, scenario.state_gcrf[None])[0]
     heights_km = np.insert(flown.mean_heights_km, 0, start_km, axis=1)
     description = weather.description if weather else None

@@ -1,6 +1,7 @@
 """One instant of an ephemeris, as the record that an OPM for that instant would give."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,11 @@ def record_at(ephemeris: Ephemeris, epoch: Epoch | None = None, needs_covariance
         frame_epoch=axes.frozen_at,
         state=np.linalg.solve(axes.to_gcrf(epoch, np.zeros(1))[0], state_gcrf),
         manoeuvres=ephemeris.manoeuvres,
+        joins=tuple(
+            ephemeris.start + later.span_s[0]
+            for earlier, later in pairwise(ephemeris.segments)
+            if abs(later.span_s[0] - earlier.span_s[1]) <= SAME_TIME_S
+        ),
         warnings=tuple(warnings),
         **covariance,
         **_spacecraft(ephemeris, epoch),
