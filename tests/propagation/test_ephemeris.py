@@ -47,6 +47,7 @@ def timing_error(sigma_km):
 
 CASES = {
     "real, with burns": {"world": "real", "duration": "1 d", "manoeuvres": [IMPULSE, FINITE]},
+    "a real week": {"world": "real", "duration": "7 d", "manoeuvres": [IMPULSE | {"at": "1 d"}]},
     "wide Cd times wide density": {
         "world": "real",
         "duration": "1 d",
