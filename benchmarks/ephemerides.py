@@ -1,6 +1,6 @@
 """How well ephemerides are interpolated: points are left out of precise orbits, and found again.
 
-Run it as `python -m benchmarks.ephemerides`. It prints the table of docs/ephemerides.md.
+Run it as `python -m benchmarks.ephemerides`. It prints the table of docs/reading-ephemerides.md.
 """
 
 from dataclasses import replace

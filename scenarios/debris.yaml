@@ -1,7 +1,7 @@
 # A fragment that crosses the orbit of satellite.yaml. Both objects are made up.
 world: real
 epoch: 2024-03-01T00:00:00Z
-until: 2024-03-02T13:00:00Z
+duration: 37 h
 
 state:
   position_km: [2348.274862, -6080.607687, -3082.369139]

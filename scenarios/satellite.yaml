@@ -3,7 +3,7 @@
 #   mfup conjunction satellite.yaml debris.yaml --hbr-m 10
 world: real
 epoch: 2024-03-01T00:00:00Z
-until: 2024-03-02T13:00:00Z
+duration: 37 h
 
 state:
   keplerian: {a_km: 7078, e: 0.001, i_deg: 98.2, raan_deg: 70, argp_deg: 90, mean_anomaly_deg: 0}

@@ -113,7 +113,7 @@ def assert_batch_is_whole(runs, local):
 
 
 def test_the_real_world_and_its_burns_give_the_same_on_a_worker(address):
-    command = "batch satellite.yaml --set until=2024-03-01T03:00:00 --set manoeuvres.1.at=1h --workers 1"
+    command = "batch satellite.yaml --set duration=3h --set manoeuvres.1.at=1h --workers 1"
     (here,), (there,) = (
         mfup_json(f"{command} {where}") for where in ("--out-dir here", f"--scheduler {address}")
     )
