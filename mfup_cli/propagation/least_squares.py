@@ -209,7 +209,8 @@ class _Stage:
 
     def _reweighted(self, orbit: Linearised) -> "_Stage":
         """With Cauchy's weights, settled on the linear problem."""
-        stage, step = self, np.zeros(8)
+        stage = self
+        step: Floats = np.zeros(8)
         for _ in range(_REWEIGHTINGS):
             misses = np.linalg.norm((orbit.residuals_rtn_km - orbit.partials @ step) * self.weights, axis=1)
             shares = 1 / np.hypot(1, misses / max(_USUAL_MISSES * np.median(misses), 1.0))

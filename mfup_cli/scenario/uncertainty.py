@@ -170,8 +170,10 @@ def _from_record(
     if record is None:
         raise InputError(f"uncertainty: missing; {_MEND}")
     if record.covariance is None:
-        typical = "pass --set world=real for a typical one, or " if record.mean_elements else ""
-        raise InputError(f"uncertainty: {_holder(record)} has no covariance; {typical}{_MEND}")
+        other = "pass --set world=real for a typical one, or " if record.mean_elements else ""
+        if record.kind not in ("opm", "omm", "cdm", "tle"):
+            other = "let `mfup fit` find one from the ephemeris, or "
+        raise InputError(f"uncertainty: {_holder(record)} has no covariance; {other}{_MEND}")
     if record.mean_elements is not None and abs(start.epoch - record.epoch) > SAME_EPOCH_S:
         raise InputError(
             f"epoch: the file's covariance is for {record.epoch.iso(3)}, and SGP4 does not carry it along; "

@@ -18,15 +18,17 @@ from mfup_cli.dynamics.forces.radiation import sunlight
 from mfup_cli.numerics.arrays import Floats
 
 WHITE = ("white radial", "white along-track", "white cross-track")
-DENSITY, DENSITY_WAVES = "density", "density waves"
-DENSITY_SIGMA, DENSITY_HALF_LIFE_S = 0.12, 36 * 3600.0
+OF_DENSITY = DENSITY, DENSITY_DRIFT, DENSITY_WAVES = "density", "density drift", "density waves"
+DRIFT_SIGMA, DRIFT_HALF_LIFE_S = 0.12, 36 * 3600.0  # Swarm A's drag changes by 11% from a day to the next
 
 # The forces left out, such as the ocean tides, fall off about as a field of degree 2 does. The rest goes with
 # sunlight, since no spacecraft is a sphere and the Earth shines too.
 _UNMODELLED_KM_S2, _AT_RADIUS_KM, _SUNLIGHT_SHARE = 3e-11, 6800.0, 0.02
 _RADIAL, _ALONG, _ACROSS = np.eye(3)
 _LASTING_S = 4 * DAY_S
-_WAVES_HALF_LIFE_S = 1800.0
+# Swarm A is predicted equally well with any half-life from 3 to 36 h for the density's changes within the
+# data. A short one is taken, so that the passing heat of a flare or a storm is not carried on for days.
+_DENSITY_HALF_LIFE_S, _WAVES_HALF_LIFE_S = 4 * 3600.0, 1800.0
 _WHITE_ROOT_S = (40.0, 0.3, 40.0)  # the root of each spectral density, over the unmodelled acceleration
 _PANEL_SHARE = 0.003  # of the push of sunlight, that acts along a solar panel's axis
 # How two solutions for one orbit differ, in each element, for a radian along the track. The mean motion's is
@@ -73,9 +75,12 @@ def causes_of(timeline: Timeline) -> dict[str, Cause]:
         gains = timeline.gains(np.tile(axis, (len(timeline.times_s), 1)))
         causes[name] = Cause([gains], 0.0, root_s * usual_km_s2)
     if forces.drag_area_m2_kg:
-        drag_gains = [forces.cd * timeline.drag_gains]
-        causes[DENSITY] = Cause(drag_gains, DENSITY_HALF_LIFE_S, DENSITY_SIGMA, 0.3)
-        causes[DENSITY_WAVES] = Cause(drag_gains, _WAVES_HALF_LIFE_S, 0.06, 0.7)
+        gains = forces.cd * timeline.drag_gains
+        causes[DENSITY] = Cause([gains], _DENSITY_HALF_LIFE_S, 0.08, 0.5)
+        causes[DENSITY_WAVES] = Cause([gains], _WAVES_HALF_LIFE_S, 0.06, 0.7)
+        # Within the data, the slow error of the density cannot be told from Cd. Ahead it drifts away.
+        gains_ahead = gains * (timeline.middles_s > 0)[:, None]
+        causes[DENSITY_DRIFT] = Cause([gains_ahead], DRIFT_HALF_LIFE_S, DRIFT_SIGMA, 0.01)
     return causes
 
 

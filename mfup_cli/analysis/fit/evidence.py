@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mfup_cli.analysis.fit.causes import DENSITY, DENSITY_WAVES, Cause, causes_of
+from mfup_cli.analysis.fit.causes import OF_DENSITY, Cause, causes_of
 from mfup_cli.analysis.fit.likelihood import Part, Regression
 from mfup_cli.analysis.fit.timeline import Timeline
 from mfup_cli.numerics.arrays import Bools, Floats, Ints
@@ -122,9 +122,7 @@ class Evidence:
         means, sigmas = narrowed.coefficients
         ratio = np.hypot(means[0], sigmas[0]) / self.timeline.scenario.forces.cd
         parts = {
-            name: part._replace(
-                usual_size=part.usual_size * (ratio if name in (DENSITY, DENSITY_WAVES) else 1)
-            )
+            name: part._replace(usual_size=part.usual_size * (ratio if name in OF_DENSITY else 1))
             for name, part in self.regression.parts.items()
         }
         return replace(self, regression=replace(narrowed.regression, parts=parts).with_likeliest_sizes())

@@ -9,14 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from mfup_cli.analysis.fit.causes import DENSITY, DENSITY_HALF_LIFE_S, DENSITY_SIGMA, WHITE
+from mfup_cli.analysis.fit.causes import DENSITY_DRIFT, DRIFT_HALF_LIFE_S, DRIFT_SIGMA, WHITE
 from mfup_cli.analysis.fit.evidence import Evidence
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.propagation.least_squares import LEAST_COEFFICIENT, Linearised, Prior, coefficients_of
 from mfup_cli.scenario.model import Noise, Scenario
 
 _NEARNESS_HALF_LIFE_S = 43200.0  # the orbit follows the first days more closely than the later ones
-_WIDENING = 1.0
 _MATCHING_PASSES = 200
 _MOST_DENSITY_SIGMA = 1.0
 _ELEMENT_GROUPS = ([1, 2], [3, 4], [5])  # the eccentricity, the plane and the longitude
@@ -33,7 +32,7 @@ def forecast(evidence: Evidence, orbit: Linearised, prior: Prior) -> Scenario:
     scenario = orbit.moved(step)
 
     # What noise has yet to do is no part of the error at the start.
-    to_come = sum(_to_come(evidence, name) for name in (*WHITE, DENSITY) if name in evidence.causes)
+    to_come = sum(_to_come(evidence, name) for name in (*WHITE, DENSITY_DRIFT) if name in evidence.causes)
     projection, start = _projection(design, weights), np.zeros((8, 8))
     start[np.ix_(free, free)] = (
         projection @ (covariance - np.pad(to_come, (0, free[6:].sum()))) @ projection.T
@@ -42,9 +41,9 @@ def forecast(evidence: Evidence, orbit: Linearised, prior: Prior) -> Scenario:
     misses = (mean - design @ step[free])[: 3 * count].reshape(count, 3)
     wanted = _blocks(covariance, count) + misses[:, :, None] * misses[:, None, :]
     density_sigma, of_density = _density(evidence, scenario.forces.cd / orbit.scenario.forces.cd)
-    start, psd_km2_s3 = _matched(evidence, _WIDENING * wanted, start, of_density, orbit.rms_km)
-    noise = Noise(density_sigma, DENSITY_HALF_LIFE_S, psd_km2_s3)
-    return replace(scenario, joint_covariance=orbit.joint_covariance(start, scenario), noise=noise)
+    widened, psd_km2_s3 = _matched(evidence, wanted, start, of_density, orbit.rms_km)
+    noise = Noise(density_sigma, DRIFT_HALF_LIFE_S, psd_km2_s3)
+    return replace(scenario, joint_covariance=orbit.joint_covariance(widened, scenario), noise=noise)
 
 
 def _weights(evidence: Evidence, covariance: Floats, rms_km: float) -> Floats:
@@ -57,12 +56,14 @@ def _weights(evidence: Evidence, covariance: Floats, rms_km: float) -> Floats:
 def _density(evidence: Evidence, cd_ratio: float) -> tuple[float, Floats | float]:
     """Its sigma where Cd has changed by this ratio, and the covariances (T, 3, 3) that it gives ahead.
 
-    A few days cannot show the slow errors of the density, so the sigma is never under the usual one.
+    It is over the usual one where Cd is so uncertain that the drag may be far larger than the scenario's.
     """
-    if DENSITY not in evidence.causes:
+    if DENSITY_DRIFT not in evidence.causes:
         return 0.0, 0.0
-    sigma = float(np.clip(evidence.regression.size(DENSITY) / cd_ratio, DENSITY_SIGMA, _MOST_DENSITY_SIGMA))
-    return sigma, (sigma * cd_ratio) ** 2 * _shape(evidence, DENSITY)
+    sigma = float(
+        np.clip(evidence.regression.size(DENSITY_DRIFT) / cd_ratio, DRIFT_SIGMA, _MOST_DENSITY_SIGMA)
+    )
+    return sigma, (sigma * cd_ratio) ** 2 * _shape(evidence, DENSITY_DRIFT)
 
 
 def _matched(

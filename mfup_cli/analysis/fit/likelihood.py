@@ -91,7 +91,10 @@ class Regression:
         return mean, ahead[count:] - shared.T @ shared + spread @ spread.T
 
     def _covariance(self, block: tuple[slice, slice]) -> Floats:
-        return np.sum([self.size(name) ** 2 * part.covariance[block] for name, part in self.parts.items()], 0)
+        total = np.zeros_like(next(iter(self.parts.values())).covariance[block])
+        for name, part in self.parts.items():
+            total += self.size(name) ** 2 * part.covariance[block]
+        return total
 
     @cached_property
     def _solved(self) -> "_Solved":

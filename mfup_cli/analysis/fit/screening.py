@@ -17,8 +17,9 @@ _LEAST_OUTLIER_KM = 1e-3
 _LEAST_SAMPLES = 8
 _LEAST_CHI_SQUARED = 20.0  # under which no fault is worth a trial
 _PROOF_NATS = 12.0  # that a fault must add to the likelihood
-# Smaller faults are left to the causes of error. Daily solutions for BeiDou C01 join within metres.
-_LEAST_SIZES = {"outlier": _LEAST_OUTLIER_KM, "manoeuvre": 2e-7, "jump": 0.05}
+# Smaller faults are left to the causes of error. Daily solutions for BeiDou C01 join within metres and
+# 1 mm/s, and Swarm A shows kicks of 0.3 mm/s on most days. Only a push along the track makes an orbit drift.
+_LEAST_SIZES = {"outlier": _LEAST_OUTLIER_KM, "manoeuvre": np.array([3e-6, 3e-7, 3e-6]), "jump": 0.05}
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,10 @@ def likeliest_fault(evidence: Evidence) -> Fault | None:
         trial = replace(regression, parts=parts).with_likeliest_sizes()
         if trial.cost < least_cost:
             drawn = trial.size("fault") ** 2 * trial.weighted_residuals @ effects[: len(trial.values)]
-            best, least_cost = replace(fault, size=float(np.linalg.norm(drawn))), trial.cost
-    return best if best and best.size >= _LEAST_SIZES[best.kind] else None
+            matters = np.linalg.norm(drawn / _LEAST_SIZES[fault.kind]) >= 1
+            best = replace(fault, size=float(np.linalg.norm(drawn))) if matters else None
+            least_cost = trial.cost
+    return best
 
 
 def _suspects(evidence: Evidence) -> Iterator[tuple[Fault, Floats]]:
