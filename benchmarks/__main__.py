@@ -18,6 +18,8 @@ PARTS = {
     "ephemeris": ("delivered_week",),
     "scale": ("tenfold", "catalogue", "catalogue_week", "cold_start"),
     "accuracy": ("methods", "long_arcs"),
+    "real_arcs": ("sliding_fits", "storms", "true_states"),
+    "ephemerides": ("left_out_points",),
     "survey": ("ordinary_orbits", "regions_with_noise"),
 }
 _WITH_RATIOS = ("speed", "conjunctions", "ephemeris", "scale")  # the others bring their own headings

@@ -1,8 +1,9 @@
 """How well ephemerides are interpolated: points are left out of precise orbits, and found again.
 
-Run it as `python -m benchmarks.ephemerides`. It prints the table of docs/reading-ephemerides.md.
+It gives the table of docs/reading-ephemerides.md.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -38,18 +39,14 @@ def misses_cm(ephemeris: Ephemeris, every: int, with_velocities: bool) -> str:
     return f"{np.median(misses):.1f} / {misses.max():.1f}"
 
 
-def main() -> None:
+def left_out_points() -> Iterator[str]:
     if not FOLDER.is_dir():
-        print("Skipped: the precise orbits are not in ../shared.")
+        yield "Skipped: the precise orbits are not in ../shared."
         return
-    print("| Orbit | Step | With velocities, cm | Positions only, cm |\n|---|---|---|---|")
+    yield "| Orbit | Step | With velocities, cm | Positions only, cm |\n|---|---|---|---|"
     for name, file, spacings in CASES:
         ephemeris = read_ephemerides(FOLDER / file)[0]
         for every in spacings:
             step_min = ephemeris.segments[0].times_s[every] / 60
             cells = (misses_cm(ephemeris, every, with_velocities) for with_velocities in (True, False))
-            print(f"| {name} | {step_min:g} min | {' | '.join(cells)} |")
-
-
-if __name__ == "__main__":
-    main()
+            yield f"| {name} | {step_min:g} min | {' | '.join(cells)} |"
