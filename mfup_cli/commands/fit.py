@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @click.option("--until", metavar="EPOCH", help="Use no data after this time (default: their end).")
 @click.option(
-    "--span", metavar="TIME", help="How much of the data to use, as in 2d (default: a day or two turns)."
+    "--span",
+    metavar="TIME",
+    help="How much of the data to use, as in 2d (default: a day or two turns; a week of TLEs).",
 )
 @click.option("--plot", "picture", metavar="FILE", help="Draw the residuals, as .png, .svg or .pdf.")
 @options.output_option("FILE.yaml", "Where the scenario goes (default: outputs/<name>.yaml).")
@@ -35,8 +37,9 @@ def fit(
 ) -> None:
     """Fit a scenario to what was observed of one object.
 
-    FILE is an ephemeris: OEM, OCM, SP3, Modified ITC, STK or CSV. The scenario starts at the last data used,
-    and holds the state, the drag and radiation coefficients, their covariance, and the noise.
+    FILE is an ephemeris (OEM, OCM, SP3, Modified ITC, STK or CSV) or a history of TLEs or OMMs. The scenario
+    starts at the last data used, and holds the state, the drag and radiation coefficients, their covariance,
+    and the noise.
 
     `--set spacecraft.mass_kg=430 --set spacecraft.area_m2=1` gives a first guess, and
     `--set state.object_id=G05` picks one object of many.

@@ -20,6 +20,7 @@ from mfup_cli.propagation.nearest_orbit import nearest_orbit
 from mfup_cli.propagation.numerical import numerical_model
 from mfup_cli.propagation.tle_drag import judged_drag
 from mfup_cli.scenario.model import Scenario
+from mfup_cli.scenario.outline import Outline
 from mfup_cli.scenario.state import SAME_EPOCH_S
 from mfup_cli.scenario.tle_errors import TLE_ERRORS
 from mfup_cli.scenario.tle_start import LONGEST_REACH_S, STAND_IN_M2_KG, TleStart
@@ -33,8 +34,8 @@ _WORST_MISS = 0.01  # of the semi-major axis
 _TRIES, _SHORTENING = 4, 4.0
 
 
-def follow_tle(start: TleStart) -> Scenario:
-    """The scenario whose orbit follows the TLE. Where none does, it keeps SGP4's state, with a warning."""
+def followed(start: TleStart) -> Outline:
+    """The outline whose orbit follows the TLE. Where none does, it keeps SGP4's state, with a warning."""
     elements, unfitted, kind = start.elements, start.unfitted, start.outline.kind
     state_gcrf = states_gcrf(elements, start.epoch, np.zeros(1))[0]
     forces = replace(unfitted.forces, weather=start.weather)

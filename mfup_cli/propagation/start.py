@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mfup_cli.propagation.follow_tle import follow_tle
+from mfup_cli.propagation.follow_tle import followed
 from mfup_cli.scenario.load import read_scenario
 from mfup_cli.scenario.model import Scenario
 from mfup_cli.scenario.resolve import Draft
@@ -32,4 +32,4 @@ def load_scenario(
 
 def started(draft: Draft) -> Scenario:
     """The scenario itself, after the fit to its TLE if it awaits one. No file is read."""
-    return draft if isinstance(draft, Scenario) else follow_tle(draft)
+    return draft if isinstance(draft, Scenario) else followed(draft).scenario()

@@ -89,15 +89,19 @@ def typical_covariance(
 
 
 def with_tle_drag(errors: ModelErrors, found: TleFindings, period_s: float) -> ModelErrors:
-    """The model's errors with what a TLE adds to them: that of the drag from its B*, and thrust.
-
-    A steady push f along the track changes the semi-major axis at the rate 2f/n, and moves the object by
-    1.5 f t². White noise of the density q moves it by √(3 q t³), which is the same where q = 0.75 f² t.
-    """
-    push_m_s2 = 1000 * found.unexplained_km_s * math.pi / period_s
+    """The model's errors with what a TLE adds to them: that of the drag from its B*, and thrust."""
     radial, along, across = errors.acceleration_psd_m2_s3
-    along += 0.75 * push_m_s2**2 * _THRUST_MATCHED_AT_S
+    along += push_psd_m2_s3(found.unexplained_km_s, period_s)
     if found.drag_is_fitted:
         log_percent = np.interp(np.log(found.decay_km_s * DAY_S), *np.log([_DECAYS_KM_DAY, _CD_PERCENTS]))
         errors = errors._replace(sigma_cd_percent=round(math.exp(log_percent), 1))
     return errors._replace(acceleration_psd_m2_s3=(radial, float(f"{along:.3g}"), across))
+
+
+def push_psd_m2_s3(sinking_km_s: float, period_s: float) -> float:
+    """The white noise along the track that stands in for a push which changes the semi-major axis so fast.
+
+    A steady push f changes the semi-major axis at the rate 2f/n, and moves the object by 1.5 f t². White
+    noise of the density q moves it by √(3 q t³), which is the same where q = 0.75 f² t.
+    """
+    return 0.75 * (1000 * sinking_km_s * math.pi / period_s) ** 2 * _THRUST_MATCHED_AT_S

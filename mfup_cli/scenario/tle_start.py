@@ -54,8 +54,8 @@ class TleStart:
 
     def fitted(
         self, state_gcrf: Floats, drag_scale: float, found: TleFindings, warnings: list[str]
-    ) -> Scenario:
-        """The scenario with this state at its epoch, and with its area for drag multiplied by the scale."""
+    ) -> Outline:
+        """The outline with this state at its epoch, and with its area for drag multiplied by the scale."""
         outline, flown = self.outline, self.unfitted.forces
         keys, forces = outline.keys, outline.forces
         field = {"gravity_degree": flown.gravity_degree, "gravity_order": flown.gravity_order}
@@ -70,7 +70,7 @@ class TleStart:
             forces=replace(forces, drag_area_m2_kg=forces.drag_area_m2_kg * drag_scale),
             warnings=(*outline.warnings, *warnings),
             found=found,
-        ).scenario()
+        )
 
 
 def with_stand_in_drag(keys: ScenarioKeys, record: OrbitRecord) -> OrbitRecord:

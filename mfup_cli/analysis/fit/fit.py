@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from mfup_cli.analysis.fit.draft import Draft, Settings
+from mfup_cli.analysis.fit.element_sets import one_history, within
 from mfup_cli.analysis.fit.estimate import Estimate, Residuals
+from mfup_cli.analysis.fit.history import fit_history
 from mfup_cli.analysis.fit.observations import joined, one_object
 from mfup_cli.analysis.fit.positions import fit_ephemeris
 from mfup_cli.analysis.fit.selection import Selection
@@ -15,8 +17,9 @@ from mfup_cli.analysis.fit.writing import scenario_text
 from mfup_cli.astro.time import Epoch
 from mfup_cli.errors import ComputationError, InputError
 from mfup_cli.formats.atomic import write_text
-from mfup_cli.formats.ephemerides.reading import parse_ephemerides
+from mfup_cli.formats.ephemerides.reading import is_ephemeris_text, parse_ephemerides
 from mfup_cli.formats.file_endings import YAML, check_ending
+from mfup_cli.formats.orbits import is_orbit_text
 from mfup_cli.formats.phrases import figure
 from mfup_cli.formats.text import printable, read_text
 from mfup_cli.formats.yaml_text import parse_yaml
@@ -74,11 +77,12 @@ def fit(
     """Fit an orbit, its drag and radiation coefficients, their covariance and the noise to one object's data.
 
     Args:
-        files: One or more ephemerides: OEM, OCM, SP3, Modified ITC, STK or CSV.
+        files: One or more ephemerides: OEM, OCM, SP3, Modified ITC, STK or CSV. Or files of TLEs or OMMs.
         overrides: Scenario keys by their dotted names, as for `load_scenario`. `spacecraft` gives a first
             guess, `state.object_id` picks one object of many, and `forces` are used in the fit.
         until: The epoch of the last data to use, such as "2024-02-19T12:00:00Z"; by default, their end.
-        span: How much of the data before that to use, such as "2 d"; by default a day, or two turns.
+        span: How much of the data before that to use, such as "2 d"; by default a day or two turns
+            of an ephemeris, and a week of TLEs.
         workers: How many threads to use; by default one for each core. The result does not depend on it.
         progress: Called now and then with a stage's name, the work done in it, and all of that work or None.
 
@@ -92,15 +96,17 @@ def fit(
     """
     paths = [files] if isinstance(files, str | os.PathLike) else list(files)
     if not paths:
-        raise InputError("no file to fit; name an ephemeris")
+        raise InputError("no file to fit; name an ephemeris, or a history of TLEs")
     settings, workers, clock = Settings.of(overrides), worker_count(workers), Clock(progress)
     with located("--until"):
         last = None if until is None else Epoch.parse(str(until))
     with clock.stage("reading"):
         texts = {printable(path): read_text(path) for path in paths}
-    draft, estimate = _from_ephemerides(
-        texts, settings, last, None if span is None else str(span), workers, clock
-    )
+    span = None if span is None else str(span)
+    if any(is_orbit_text(text) and not is_ephemeris_text(text) for text in texts.values()):
+        draft, estimate = _from_element_sets(texts, settings, last, span, clock)
+    else:
+        draft, estimate = _from_ephemerides(texts, settings, last, span, workers, clock)
     return _finished(estimate, draft, tuple(map(os.path.abspath, paths)))
 
 
@@ -127,6 +133,21 @@ def _from_ephemerides(
         raise ComputationError(f"{subject.label}: {error}") from None
     of_files = tuple(line for each in ephemerides for line in each.warnings)
     return draft, replace(estimate, warnings=of_files + estimate.warnings)
+
+
+def _from_element_sets(
+    texts: dict[str, str], settings: Settings, until: Epoch | None, span: str | None, clock: Clock
+) -> tuple[Draft, Estimate]:
+    warnings = list[str]()
+    with clock.stage("reading"):
+        subject, history = one_history(texts, settings.keys.state, warnings)
+    draft = Draft(subject, settings)
+    try:
+        with located(subject.label):
+            estimate = fit_history(within(history, until, span), draft, clock)
+    except ComputationError as error:
+        raise ComputationError(f"{subject.label}: {error}") from None
+    return draft, replace(estimate, warnings=(*warnings, *estimate.warnings))
 
 
 def _finished(estimate: Estimate, draft: Draft, files: tuple[str, ...]) -> FittedScenario:

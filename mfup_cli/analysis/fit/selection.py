@@ -137,11 +137,16 @@ def _span_s(span: str | None, times_s: Floats, period_s: float) -> float:
     if span is None:
         usual_s = max(_USUAL_SPAN_S, _USUAL_TURNS * period_s, -times_s[-_USUAL_POSITIONS:][0])
         return min(usual_s, MOST_SPAN_DAYS * DAY_S)
+    return given_span_s(span, -times_s[0], period_s)
+
+
+def given_span_s(span: str, covered_s: float, period_s: float) -> float:
+    """`--span` in seconds, for data that cover so long."""
     with located("--span"):
         span_s = seconds(span, period_s)
         if span_s <= 0:
             raise InputError("give a positive length of time, such as 1d")
-        if min(span_s, -times_s[0]) > MOST_SPAN_DAYS * DAY_S:
+        if min(span_s, covered_s) > MOST_SPAN_DAYS * DAY_S:
             raise InputError(f"over the limit of {MOST_SPAN_DAYS} days; older data add nothing, so give less")
     return span_s
 

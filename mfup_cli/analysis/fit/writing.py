@@ -136,6 +136,8 @@ def _uncertainty(scenario: Scenario, scales: Floats) -> dict[str, Any]:
     for name, area_key in COEFFICIENTS.items():
         if getattr(scenario.forces, area_key) and name not in names:
             block[f"sigma_{name}_percent"] = 0
+    if scenario.gaussian_in != "cartesian":
+        block["gaussian_in"] = scenario.gaussian_in
     return block | {"covariance": (matrix + matrix.T) / 2}
 
 

@@ -13,6 +13,7 @@ from mfup_cli.astro.time import Epoch
 from mfup_cli.errors import InputError
 from mfup_cli.formats.ephemerides.ephemeris import Ephemeris
 from mfup_cli.formats.ephemerides.reading import is_ephemeris_text, parse_ephemerides
+from mfup_cli.formats.histories import histories
 from mfup_cli.formats.mean_elements import state_teme
 from mfup_cli.formats.orbit_record import OrbitRecord
 from mfup_cli.formats.orbits import is_orbit_text, iter_orbits
@@ -105,23 +106,13 @@ def read_tracks(path: str | Path, kind_of_orbit: str, warnings: list[str]) -> li
     if is_ephemeris_text(text):
         return [EphemerisTrack(ephemeris) for ephemeris in parse_ephemerides(text, source)]
     entries = list(iter_orbits(path, text)) if is_orbit_text(text) else []
-    faults = [entry for entry in entries if isinstance(entry, InputError)]
-    records = [entry for entry in entries if isinstance(entry, OrbitRecord) and entry.mean_elements]
-    if faults and not records:
-        raise faults[0]
-    if not records:
+    found = histories(entries, warnings)
+    if not found:
         raise InputError(
             f"{source}: this is no reference; give an .h5 file that mfup wrote, an ephemeris (OEM, OCM, SP3, "
             "Modified ITC, STK, or a CSV with the header epoch_utc,x_km,y_km,z_km), or later TLEs or OMMs"
         )
-    if faults:
-        warnings.append(f"{counted(len(faults), 'damaged entry', 'damaged entries')} left out: {faults[0]}")
-
-    by_object: dict[object, dict[Epoch, OrbitRecord]] = {}
-    for record in records:  # a set that was issued again replaces the first
-        by_object.setdefault(record.identifiers[:1] or record.name, {})[record.epoch] = record
-    errors = TLE_ERRORS[kind_of_orbit]
-    return [TleTrack(tuple(sets[epoch] for epoch in sorted(sets)), errors) for sets in by_object.values()]
+    return [TleTrack(history, TLE_ERRORS[kind_of_orbit]) for history in found]
 
 
 def independent(tracks: list[Track], scenario: Scenario) -> list[Track]:
