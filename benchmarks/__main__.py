@@ -20,6 +20,8 @@ PARTS = {
     "accuracy": ("methods", "long_arcs"),
     "real_arcs": ("sliding_fits", "storms", "true_states"),
     "ephemerides": ("left_out_points",),
+    "real_tles": ("one_tle", "tle_histories"),
+    "real_reentries": ("reentries",),
     "survey": ("ordinary_orbits", "regions_with_noise"),
 }
 _WITH_RATIOS = ("speed", "conjunctions", "ephemeris", "scale")  # the others bring their own headings
