@@ -96,7 +96,9 @@ def test_a_short_span_in_the_scenario_does_not_hide_the_reentry():
     printed = mfup_json("reentry sat.yaml")
     assert printed["world"] == "real" and printed["horizon"] == "2021-03-20T00:00:00"
     early, median, late = (Epoch.parse(printed["epochs"][key]) for key in ("5", "50", "95"))
-    assert Epoch.parse(FALLING["epoch"]) + DAY_S < early < median < late
+    end_of_span = Epoch.parse(FALLING["epoch"]) + 3600.0
+    assert end_of_span < early < median < late
+    assert mfup_json("reentry sat.yaml --set duration=1h")["epochs"]["5"] is None  # as a horizon, it does
     loaded = mfup_cli.load_scenario("sat.yaml", {"world": "real"})
     assert mfup_cli.reentry(loaded, workers=1).epochs == printed["epochs"]
 
