@@ -33,6 +33,7 @@ bench: .venv/.bench
 	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("mfup needs Python 3.11+: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --prefer-binary --editable .
+	$(BIN)/python -m compileall -q mfup_cli
 	touch $@
 
 .venv/.dev .venv/.bench: .venv/.%: .venv/.core

@@ -5,6 +5,8 @@ import sys
 from importlib import import_module
 
 PARTS = {
+    "week": ("real_week", "ideal_week", "ten_weeks"),
+    "catalogue": ("real_objects", "whole_catalogue"),
     "speed": (
         "trajectories",
         "high_degree",
@@ -24,7 +26,8 @@ PARTS = {
     "real_reentries": ("reentries",),
     "survey": ("ordinary_orbits", "regions_with_noise"),
 }
-_WITH_RATIOS = ("speed", "conjunctions", "ephemeris", "scale")  # the others bring their own headings
+_WITH_RATIOS = ("week", "catalogue", "speed", "conjunctions", "ephemeris", "scale")  # others have headings
+_ONLY_BY_NAME = ("whole_catalogue",)  # it takes half an hour
 
 
 def main(chosen: list[str]) -> None:
@@ -34,10 +37,11 @@ def main(chosen: list[str]) -> None:
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[name] = "1"
     for module, names in PARTS.items():
-        wanted = [name for name in names if not chosen or name in chosen or module in chosen]
+        is_chosen = not chosen or module in chosen
+        wanted = [name for name in names if name in chosen or (is_chosen and name not in _ONLY_BY_NAME)]
         if wanted:
             print(f"\n## {module}\n")
-        if wanted and module in _WITH_RATIOS:
+        if set(wanted) - set(_ONLY_BY_NAME) and module in _WITH_RATIOS:
             print("| Work | mfup | Against | Ratio | Bar |\n|---|---|---|---|---|")
         for name in wanted:
             for row in getattr(import_module(f"benchmarks.{module}"), name)():

@@ -106,9 +106,9 @@ def _batch(objects: int, duration: str) -> Row:
 
 def cold_start() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=folder):
-        cold, warm = (command("propagate", "heo.yaml", "-o", f"{folder}/heo.h5") for _ in range(2))
+        cold, warm = (command("propagate", "real.yaml", "-o", f"{folder}/real.h5") for _ in range(2))
     ours = f"{shown(cold[0])}, {cold[1]:.0f} MB; then {shown(warm[0])}"
-    yield Row("The first run, which compiles", ours, "60 s", cold[0] / 60, at_most=1)
+    yield Row("The first run, which compiles", ours, "30 s", cold[0] / 30, at_most=1)
 
 
 def _generated_tles(objects: int) -> Iterator[str]:

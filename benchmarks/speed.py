@@ -66,7 +66,7 @@ def trajectories() -> Iterator[Row]:
         yield Row(
             f"{orbit.upper()} trajectory, all forces", ours, "the row above", full[0] / bare[0], at_most=2.5
         )
-    yield Row("Those three, geometric mean", "", "heyoka", float(np.prod(ratios) ** (1 / 3)), at_least=3)
+    yield Row("Those three, geometric mean", "", "heyoka", float(np.prod(ratios) ** (1 / 3)), at_least=4)
 
 
 def high_degree() -> Iterator[Row]:

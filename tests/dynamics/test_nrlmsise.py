@@ -145,10 +145,10 @@ def test_a_cloud_decays_to_reentry_whatever_was_built_before():
     def flown(workers):
         return NumericalModel(STORM, [86400.0], STORMY).fly(states, workers)
 
-    blocks._kept.clear()
+    blocks.forget()
     first = flown(2)
     assert 0 < np.isnan(first.reentry_s).sum() < len(states)
-    blocks._kept.clear()
+    blocks.forget()
     for node in reversed(range(len(NODE_HEIGHTS_KM))):
         blocks.blocks(bundled_weather(STORM - 86400.0, 5 * 86400.0), int(utc_mjd(STORM)), [node])
     np.testing.assert_equal(tuple(flown(1)), tuple(first))

@@ -42,6 +42,12 @@ def blocks(weather: SpaceWeather, mjd: int, nodes: Sequence[int]) -> list[Floats
     return found
 
 
+def forget() -> None:
+    """Drop the blocks that this process keeps."""
+    with _lock:
+        _kept.clear()
+
+
 @cache
 def _samples() -> tuple[Floats, Floats, Floats]:
     """The S directions at which the model is run, and the matrix (S, TERMS) from values there to terms.

@@ -64,7 +64,9 @@ class RandomInputs:
             yield z[:, first:last].reshape(len(z), *source.shape)
             first = last
 
-    def response(self, times_s: Sequence[float] | Floats, most_degree: int = MAX_GRAVITY_DEGREE) -> "Response":
+    def response(
+        self, times_s: Sequence[float] | Floats, most_degree: int = MAX_GRAVITY_DEGREE
+    ) -> "Response":
         """Fly the nominal trajectory. `times_s` lead away from the epoch, and end where the span does.
 
         The gravity field is cut off at `most_degree`.
