@@ -20,7 +20,7 @@ from mfup_cli.propagation.stages.goals import goals_at
 from mfup_cli.propagation.stages.judging import Fit
 from mfup_cli.propagation.stages.loads_splitting import nonlinearity_index
 from mfup_cli.propagation.stages.models import Model, expand, flow_of_variables
-from mfup_cli.propagation.stages.refinement import aims_for, refine, samples_of
+from mfup_cli.propagation.stages.refinement import aims_for, refine
 from mfup_cli.propagation.stages.trajectories import Trajectories
 from mfup_cli.propagation.stages.verdict import require_room, tolerance_complaint
 from mfup_cli.results.distribution import Accuracy, Folding
@@ -42,6 +42,7 @@ def by_tolerance(
         all_variables = [variables_at(response, t) for t in range(len(scenario.output_times_s))]
         all_goals = [goals_at(variables) for variables in all_variables]
     fits, fitted = fits_backward(model, all_variables, all_goals, trajectories), None
+    refined = None
     for t, variables in reversed(list(enumerate(all_variables))):
         goals, flow = all_goals[t], flow_of_variables(model, variables)
 
@@ -55,21 +56,25 @@ def by_tolerance(
                 )
 
         with clock.stage("splitting"):
-            whole = Kernels.standard(variables.count)
-            root = fitted.survival.kernels if fitted and fitted.survival else whole
             aims = aims_for(goals, fitted, scenario.tolerance.max_kernels)
             polynomials_of = partial(expand, flow, elements=scenario.elements, workers=workers, clock=clock)
             result_of = partial(_assembled, variables, model, fitted)
-            split, accuracy = refine(
+            refined = refine(
                 variables,
                 aims,
-                root,
+                flow,
+                fitted,
                 partial(polynomials_of, order=scenario.taylor_order),
                 partial(result_of, may_fail=True),
-                samples_of(flow, variables, aims, fitted),
+                later=refined,
             )
+            split, result, accuracy = refined[:3]
             is_whole = len(split.kernels) == 1 and scenario.taylor_order > 1
-            unsplit = split.polynomials[:, :6] if is_whole else polynomials_of(whole, order=2)
+            unsplit = (
+                split.polynomials[:, :6]
+                if is_whole
+                else polynomials_of(Kernels.standard(variables.count), order=2)
+            )
             index = nonlinearity_index(scenario, *_physical(variables), unsplit)
             # Kernels grow in number about as the time does, so the earlier times have half as many on
             # average.
@@ -84,7 +89,8 @@ def by_tolerance(
                     recentred(scenario, model, split, centres, variables.time_s),
                     np.isnan(centres[:, 0]),
                 )
-            result = result_of(split, reentered=reentered)
+            if moves_centres(scenario) or len(result.weights) < len(split.kernels):
+                result = result_of(split, reentered=reentered)
 
         with clock.stage("check"):
             if fitted and fitted.fit.shortfall <= 1 and not fitted.survival:

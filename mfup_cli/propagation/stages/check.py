@@ -11,21 +11,24 @@ from mfup_cli.results.divergence import (
     density_note,
     exact_log_density,
     joint_points,
-    position_misses_km,
 )
 from mfup_cli.results.result import Result
 
 _SMALL_NATS = 0.02
 
 
-def accuracy_of(result: Result, flown: Flown) -> Accuracy:
-    """The result's errors among the trajectories that have not re-entered."""
+def accuracy_of(result: Result, flown: Flown, mapped: Floats | None = None) -> Accuracy:
+    """The result's errors among the trajectories that have not re-entered.
+
+    `mapped` (N, 6) is what the result's polynomials make of them, if that is already known.
+    """
     alive = np.isfinite(flown.finals).all(axis=1)
     lost = float(flown.weights[~alive].sum() / flown.weights.sum())
     if not alive.any():
         return Accuracy(reentered_share=lost, note="every trajectory of the check re-entered")
     flown = flown.rows(alive)
-    squares_km2 = np.sum(position_misses_km(result, flown) ** 2, axis=1)
+    mapped = result.mapped(flown.initial, flown.folded) if mapped is None else mapped[alive]
+    squares_km2 = np.sum((result.elements.to_cartesian(mapped) - flown.finals)[:, :3] ** 2, axis=1)
     rmse_m = _finite(1000 * np.sqrt(np.average(squares_km2, weights=flown.weights)))
     try:
         exact = exact_log_density(result, flown) - np.log1p(-lost)

@@ -1,4 +1,7 @@
-"""Splitting to a tolerance. A flow is cheap to sample, so each attempt is measured, not trusted."""
+"""Splitting to a tolerance. A flow is cheap to sample, so each attempt is measured, not trusted.
+
+The kernels of one output time mostly serve the times just before it too. They are measured anew at each.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -11,24 +14,26 @@ from mfup_cli.mixture.kernels import Kernels
 from mfup_cli.mixture.splitting import Split, split_until_done
 from mfup_cli.numerics.taylor import Taylor, side_by_side, transformed
 from mfup_cli.propagation.inputs.variables import Variables
-from mfup_cli.propagation.stages.check import accuracy_of
 from mfup_cli.propagation.stages.fitting import Fitted
 from mfup_cli.propagation.stages.goals import Goals
 from mfup_cli.propagation.stages.models import Flow
-from mfup_cli.propagation.stages.probes import draw_probes
+from mfup_cli.propagation.stages.probes import Probes
+from mfup_cli.propagation.stages.sampling import Places, accuracy_at, probes_for, samples_of
 from mfup_cli.results.distribution import Accuracy
-from mfup_cli.results.divergence import Flown
-from mfup_cli.results.marginal import standard_log_density
 from mfup_cli.results.result import Result
 
 _ATTEMPTS = 7
 # Shares of the goals. The rest is for the estimates' noise.
 _DIVERGENCE_SHARE, _POSITION_SHARE, _POSITION_SHARE_WITH_FIT = 0.88, 0.6, 0.8
 _CAUTION = 0.3
-# The smaller a divergence, the more samples it takes to measure. These give it to about a tenth, and to a
-# third at the earlier times of `every`, whose kernels are sized to spend only a third of their aim.
-_SAMPLES_TIMES_NATS, _FEWER_AT_EARLIER_TIMES = 35, 16
 _KERNELS_AFTER_A_POOR_FIT = 2000  # more would only follow the fit's errors more closely
+# Lent kernels must meet this share of the aims, which is two sigmas of the measurement's noise below them.
+_SHARE_WHEN_LENT = 0.6
+# Kernels grow in number about as the time does, so this share of their own time keeps the surplus to a third.
+_LENT_DOWN_TO = 0.75
+# Above this number, expanding kernels costs more than splitting anew. The divergence falls as the fourth
+# power of their number, so at this share of the aim they are twice as many as are needed.
+_MANY_KERNELS, _WASTEFUL_SHARE = 100, _CAUTION / 16
 
 
 class Aims(NamedTuple):
@@ -53,17 +58,73 @@ def aims_for(goals: Goals, fitted: Fitted | None, max_kernels: int) -> Aims:
     return Aims(divergence, share * goals.position_m, max_kernels)
 
 
+class Refined(NamedTuple):
+    """A split, the result that it gives, and that result's errors against its flow."""
+
+    split: Split
+    result: Result
+    accuracy: Accuracy
+    probes: Probes
+    places: Places
+    lends_until_s: float  # the length of the shortest span at which the kernels are worth a try
+
+
 def refine(
     variables: Variables,
     aims: Aims,
-    root: Kernels,
+    flow: Flow,
+    fitted: Fitted | None,
     expand: Callable[[Kernels], Taylor],
     assemble: Callable[[Split], Result],
-    truth: Flown,
-) -> tuple[Split, Accuracy]:
-    """The best of a few ever finer splits of `root`, and its accuracy against `truth`."""
-    attempts = _attempts(variables, aims, root, expand, assemble, truth)
-    return min(attempts, key=lambda attempt: max(_excess(attempt[1], aims)))
+    later: Refined | None,
+) -> Refined:
+    """The kernels of the next `later` time if they serve, or else the best of a few ever finer splits."""
+    survival = fitted and fitted.survival
+    if (
+        later
+        and abs(variables.time_s) >= later.lends_until_s
+        and not survival
+        and later.split.kernels.variables == variables.count
+    ):
+        if lent := _with_kernels_of(later, variables, aims, flow, fitted, expand, assemble):
+            return lent
+    probes = probes_for(variables, aims.divergence, fitted)
+    samples = samples_of(flow, variables, probes, fitted)
+
+    def measured(split: Split) -> Refined:
+        result, places = assemble(split), Places.of(probes, split.kernels)
+        until_s = _LENT_DOWN_TO * abs(variables.time_s) if len(split.kernels) > 1 else 0.0
+        # The last time has too many probes to lend. Kernels that were cut short or cut off are its own.
+        is_last = variables.time_s == variables.start.scenario.duration_s
+        lends = set(split.stops) == {"tolerance"} and not (survival or is_last)
+        return Refined(
+            split, result, accuracy_at(places, result, samples), probes, places, until_s if lends else np.inf
+        )
+
+    root = survival.kernels if survival else Kernels.standard(variables.count)
+    attempts = _attempts(variables, aims, root, expand, measured)
+    return min(attempts, key=lambda attempt: max(_excess(attempt.accuracy, aims)))
+
+
+def _with_kernels_of(
+    later: Refined,
+    variables: Variables,
+    aims: Aims,
+    flow: Flow,
+    fitted: Fitted | None,
+    expand: Callable[[Kernels], Taylor],
+    assemble: Callable[[Split], Result],
+) -> Refined | None:
+    """None if they do not serve at this time."""
+    split = later.split._replace(polynomials=expand(later.split.kernels))
+    if not np.isfinite(split.polynomials.coefficients).all():
+        return None
+    result = assemble(split)
+    accuracy = accuracy_at(later.places, result, samples_of(flow, variables, later.probes, fitted))
+    excess = max(_excess(accuracy, aims))
+    if excess > _SHARE_WHEN_LENT or (len(split.kernels) > _MANY_KERNELS and excess < _WASTEFUL_SHARE):
+        return None
+    return later._replace(split=split, result=result, accuracy=accuracy)
 
 
 def _attempts(
@@ -71,9 +132,8 @@ def _attempts(
     aims: Aims,
     root: Kernels,
     expand: Callable[[Kernels], Taylor],
-    assemble: Callable[[Split], Result],
-    truth: Flown,
-) -> Iterator[tuple[Split, Accuracy]]:
+    measured: Callable[[Split], Refined],
+) -> Iterator[Refined]:
     scenario = variables.start.scenario
     order, scales = scenario.taylor_order, variables.scales(scenario.elements)
     max_kernels = aims.max_kernels if order > 1 else 1
@@ -93,10 +153,10 @@ def _attempts(
         split = split_until_done(
             root, lambda level: expanded_root if level is root else expand_jointly(level), rule
         )
-        accuracy = accuracy_of(assemble(split), truth)
-        yield split, accuracy
+        attempt = measured(split)
+        yield attempt
 
-        divergence, position = _excess(accuracy, aims)
+        divergence, position = _excess(attempt.accuracy, aims)
         can_split = "max_kernels" not in split.stops and max_kernels > 1 and variables.count
         if max(divergence, position) <= 1 or not can_split:
             return
@@ -134,29 +194,6 @@ class _Effort:
         else:
             self.widest = min(self.widest, kernel_spread) * narrowing
         self.last_position = excess
-
-
-def samples_of(flow: Flow, variables: Variables, aims: Aims, fitted: Fitted | None) -> Flown:
-    """Samples of the flow itself, which cost no trajectories."""
-    count = int(np.clip(_SAMPLES_TIMES_NATS / aims.divergence, 2048, 200_000))
-    if variables.time_s != variables.start.scenario.duration_s:
-        count = max(count // _FEWER_AT_EARLIER_TIMES, 256)
-    stretch = fitted.fit.model.frame[:, :1].ravel() if fitted else variables.stretch
-    points, weights = draw_probes(count, stretch, np.random.default_rng(2))
-    initial = variables.start.states(points @ variables.to_start.T)
-    if fitted and variables.is_folded and variables.count == 6:
-        local = flow(Taylor.identity(points))
-        log_volumes = np.linalg.slogdet(variables.start.scenario.elements.from_cartesian(local).jacobian)[1]
-        flown = Flown(
-            weights, initial, local.constant, log_densities=standard_log_density(points) - log_volumes
-        )
-    else:
-        flown = Flown(weights, initial, flow(points))
-    if fitted and variables.is_folded:
-        flown = flown._replace(folded=points @ fitted.fit.widening.T)
-    if fitted and fitted.survival:
-        flown.finals[~fitted.survival.holds(points)] = np.nan
-    return flown
 
 
 def _excess(accuracy: Accuracy, aims: Aims) -> tuple[float, float]:
