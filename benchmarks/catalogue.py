@@ -64,7 +64,7 @@ def whole_catalogue() -> Iterator[str]:
         return
     runs, seconds, core_seconds = _batch(_FILE, "1 day")
     converged = sum(run.get("converged", False) for run in runs)
-    yield f"{converged:,} of {len(runs):,} converged, in {seconds / 60:.0f} minutes ({core_seconds / 60:.0f} of one core)."
+    yield f"{converged:,} of {len(runs):,} converged, in {seconds:.0f} s ({core_seconds:.0f} s of one core)."
     causes = Counter(
         (kind, _cause(text))
         for run in runs

@@ -1,6 +1,6 @@
 """The fitted correction: a polynomial for (numerical − base model) at one time.
 
-In energy elements that difference is a smooth function of the variables, so one fit corrects every
+In mean elements that difference is a smooth function of the variables, so one fit corrects every
 coefficient of every kernel. Once its terms are chosen, a stack of T times is fitted at once: every array but
 the weights then has a leading axis of T.
 """
@@ -12,7 +12,7 @@ import numpy as np
 
 from mfup_cli.astro.elements import true_direction
 from mfup_cli.astro.kepler import eccentric_longitude
-from mfup_cli.dynamics.energy_elements import EnergyElements
+from mfup_cli.dynamics.mean_elements import MeanElements
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.functions import Numbers, wrapped
 from mfup_cli.numerics.regression import Polynomial, Table, choose_terms
@@ -20,7 +20,7 @@ from mfup_cli.numerics.tape import recorded
 from mfup_cli.numerics.taylor import Taylor, outputs_of, shifted, transformed
 from mfup_cli.propagation.inputs.variables import Variables
 from mfup_cli.propagation.stages.goals import Goals
-from mfup_cli.propagation.stages.models import Flow
+from mfup_cli.propagation.stages.models import Flow, Model, flow_of_variables
 from mfup_cli.propagation.stages.probes import frame_along
 from mfup_cli.propagation.stages.trajectories import Sample
 
@@ -39,8 +39,9 @@ class Corrected:
     """A base model with its correction. `elements` takes variables (K, d), as an array or a `Taylor`."""
 
     base: Flow
-    energy: EnergyElements
-    centre: Floats  # (6,): the nominal trajectory's energy elements
+    base_has_terms: bool  # whether it has short-period terms of its own
+    mean: MeanElements
+    centre: Floats  # (6,): the nominal trajectory's mean elements
     offset: Floats  # (6,): this and `gain` make the base model exact to first order
     gain: Floats  # (6, d)
     slopes: Floats  # (6, d): those of the elements, averaged over the cloud once there is a fit
@@ -53,7 +54,9 @@ class Corrected:
         arrays = (array[place] for array in (self.centre, self.offset, self.gain, self.slopes, self.frame))
         centre, offset, gain, slopes, frame = arrays
         phase, polynomials = self.phase and self.phase[place], tuple(p[place] for p in self.polynomials)
-        return Corrected(base, self.energy, centre, offset, gain, slopes, frame, phase, polynomials)
+        return Corrected(
+            base, self.base_has_terms, self.mean, centre, offset, gain, slopes, frame, phase, polynomials
+        )
 
     @property
     def is_wide(self) -> bool:
@@ -68,7 +71,8 @@ class Corrected:
 
     def inputs(self, points: Any) -> tuple[Any, Any, Any]:
         """The elements without the polynomials, and the two arguments of those."""
-        guess = self.energy.from_cartesian(self.base(points)) + transformed(self.gain, points)
+        guess = self.mean.from_cartesian(self.base(points), self.base_has_terms)
+        guess = guess + transformed(self.gain, points)
         guess, along_frame = shifted(guess, self.offset[..., None, :]), transformed(self.frame.mT, points)
         if self.phase is None:
             return guess, along_frame, None
@@ -97,17 +101,20 @@ class Corrected:
         return points
 
 
-def first_order(base: Flow, variables: Variables) -> Corrected:
+def first_order(model: Model, variables: Variables) -> Corrected:
     """The base model, with the nominal trajectory's value and slopes."""
     scenario, regular = variables.start.scenario, variables.regular
-    energy = EnergyElements.of(regular, scenario.epoch, scenario.forces)
+    mean = MeanElements.near(scenario.state_gcrf, regular, scenario.epoch, scenario.forces)
+    base, has_terms = flow_of_variables(model, variables), model.name != "secular"
     nominal = regular.from_cartesian(variables.nominal_gcrf[..., None, :])
     linear = Taylor.affine(nominal, variables.slopes[..., None, :, :], 1)
-    true = energy.from_cartesian(regular.to_cartesian(linear))
+    true = mean.from_cartesian(regular.to_cartesian(linear))
     origin = Taylor.identity(np.zeros((*nominal.shape[:-1], variables.count)))
-    error, true = (true - energy.from_cartesian(base(origin)))[..., 0, :, :], true[..., 0, :, :]
+    error, true = (true - mean.from_cartesian(base(origin), has_terms))[..., 0, :, :], true[..., 0, :, :]
     frame = np.eye(variables.count)
-    return Corrected(base, energy, true.constant, error.constant, error.jacobian, true.jacobian, frame)
+    return Corrected(
+        base, has_terms, mean, true.constant, error.constant, error.jacobian, true.jacobian, frame
+    )
 
 
 def fit(
@@ -123,7 +130,7 @@ def fit(
     `degree` bounds the polynomial across the direction in which the cloud stretches, not along it. With
     `like`, the fit takes that model's terms, which saves choosing them. A stack of times needs it.
     """
-    points, elements = known.points, model.energy.from_cartesian(known.finals)
+    points, elements = known.points, model.mean.from_cartesian(known.finals)
     weights = fit_weights(known.weights, variables)
     guess, roots = model.elements(points), np.sqrt(weights)[:, None]
     plane = np.linalg.pinv(roots * np.insert(points, 0, 1.0, axis=-1))[..., 1:, :]
@@ -170,7 +177,7 @@ def _residuals(elements: Floats, expected: Floats, points: Floats, slopes: Float
 def _metric(model: Corrected, variables: Variables, goals: Goals) -> Floats:
     """The matrix (any, 6) that turns an error in the elements into shares of what the fit may leave."""
     to_variables = variables.pull_back(model.slopes) / np.sqrt(2 * goals.fit_divergence)
-    to_position_m = 1000 * model.energy.to_cartesian(Taylor.identity(model.centre[None])).jacobian[0, :3]
+    to_position_m = 1000 * model.mean.to_cartesian(Taylor.identity(model.centre[None])).jacobian[0, :3]
     if variables.is_folded and not goals.position_is_asked:
         return to_variables
     return np.vstack([to_position_m / (goals.position_m / 2), to_variables])

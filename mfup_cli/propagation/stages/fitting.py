@@ -115,7 +115,7 @@ def _with_terms_of(
 
 
 def _guess(base: Model, variables: Variables) -> Corrected:
-    guess = first_order(flow_of_variables(base, variables), variables)
+    guess = first_order(base, variables)
     if not (np.isfinite(guess.offset).all() and np.isfinite(guess.gain).all()):
         raise ComputationError(f"the {base.name} model fails on the mean trajectory: {base.advice}")
     return guess

@@ -14,14 +14,13 @@ from mfup_cli.scenario.model import Scenario, Tolerance
 _FOR_A_FIT_UNDER_LOADS = Tolerance(divergence=0.01, position_m=None, max_kernels=1)
 # The share of the divergence that the fit may spend. Against noise its error falls only as one over the
 # number of trajectories, while the kernels' falls as the fourth power of theirs, so there it gets more.
-_FIT_SHARE, _FIT_SHARE_WITH_NOISE = 0.15, 0.5
+_FIT_SHARE, _FIT_SHARE_WITH_NOISE = 0.15, 0.6
 _SHARE_OF_SIGMA = 1e-4
 _LEAST_POSITION_M = 0.01
 # From one trajectory to the next, the integrator's error varies by up to this share of the path flown.
 _INTEGRATOR_ROUGHNESS = 1e-10
 # The self-check cannot see an error that all trajectories share, so the integrator gets little of each goal.
 _INTEGRATOR_SHARE_OF_POSITION, _INTEGRATOR_SHARE_OF_DIVERGENCE = 0.1, 0.03
-_MOST_USUAL_ERRORS = 40  # beyond this, a week in low orbit was measured to get no faster
 
 
 class Goals(NamedTuple):
@@ -63,7 +62,7 @@ def allowed_integrator_error_m(variables: Variables) -> float | None:
     by_divergence_m = np.sqrt(_INTEGRATOR_SHARE_OF_DIVERGENCE * goals.divergence / max(nats_a_m2, 1e-300))
     usual_m = usual_error_m(scenario.state_gcrf, variables.time_s, scenario.forces)
     by_position_m = _INTEGRATOR_SHARE_OF_POSITION * goals.position_m
-    allowed_m = min(by_position_m, by_divergence_m, _MOST_USUAL_ERRORS * usual_m)
+    allowed_m = min(by_position_m, by_divergence_m)
     return float(allowed_m) if allowed_m > 2 * usual_m else None
 
 

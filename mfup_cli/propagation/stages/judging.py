@@ -49,7 +49,7 @@ class Fit:
     def __call__(self, points: Any) -> Any:
         elements = self.model.elements(transformed(self.inner_widening, points))
         outer = self.model.slopes @ (self.widening - self.inner_widening)
-        return self.model.energy.to_cartesian(elements + transformed(outer, points))
+        return self.model.mean.to_cartesian(elements + transformed(outer, points))
 
 
 def judged(model: Corrected, variables: Variables, goals: Goals, known: Sample, fresh: Sample) -> Fit:
@@ -84,12 +84,12 @@ def judged(model: Corrected, variables: Variables, goals: Goals, known: Sample, 
 
 def _errors(model: Corrected, variables: Variables, fresh: Sample) -> tuple[Floats, Floats]:
     """The changes of variables (N, d) and the misses in position (N, 3), zero after a re-entry."""
-    elements, points = model.energy.from_cartesian(fresh.finals), fresh.points
+    elements, points = model.mean.from_cartesian(fresh.finals), fresh.points
     if variables.is_folded:
         points = model.slid(points, elements[..., 5])
     local = model.elements(Taylor.identity(points))
     expected = local.constant if points is fresh.points else model.elements(fresh.points)
-    misses_m = 1000 * (model.energy.to_cartesian(expected) - fresh.finals)[..., :3]
+    misses_m = 1000 * (model.mean.to_cartesian(expected) - fresh.finals)[..., :3]
     errors = elements - local.constant
     errors[..., 5] = wrapped(errors[..., 5])
     changes = points - fresh.points + (variables.pull_back(local.jacobian) @ errors[..., None])[..., 0]

@@ -82,12 +82,10 @@ def refine(
     survival = fitted and fitted.survival
     if (
         later
-        and abs(variables.time_s) >= later.lends_until_s
         and not survival
-        and later.split.kernels.variables == variables.count
+        and (lent := _with_kernels_of(later, variables, aims, flow, fitted, expand, assemble))
     ):
-        if lent := _with_kernels_of(later, variables, aims, flow, fitted, expand, assemble):
-            return lent
+        return lent
     probes = probes_for(variables, aims.divergence, fitted)
     samples = samples_of(flow, variables, probes, fitted)
 
@@ -116,6 +114,8 @@ def _with_kernels_of(
     assemble: Callable[[Split], Result],
 ) -> Refined | None:
     """None if they do not serve at this time."""
+    if abs(variables.time_s) < later.lends_until_s or later.split.kernels.variables != variables.count:
+        return None
     split = later.split._replace(polynomials=expand(later.split.kernels))
     if not np.isfinite(split.polynomials.coefficients).all():
         return None
