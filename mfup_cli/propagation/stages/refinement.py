@@ -80,11 +80,8 @@ def refine(
 ) -> Refined:
     """The kernels of the next `later` time if they serve, or else the best of a few ever finer splits."""
     survival = fitted and fitted.survival
-    if (
-        later
-        and not survival
-        and (lent := _with_kernels_of(later, variables, aims, flow, fitted, expand, assemble))
-    ):
+    lent = later and not survival and _with_kernels_of(later, variables, aims, flow, fitted, expand, assemble)
+    if lent:
         return lent
     probes = probes_for(variables, aims.divergence, fitted)
     samples = samples_of(flow, variables, probes, fitted)
