@@ -1,6 +1,6 @@
 """From the error that a flight may have to what the integrator has to resolve.
 
-The constants were set on the orbits of `benchmarks/integrator.py`, against converged runs.
+The constants were set on low, eccentric and high orbits, against runs with the `CONVERGED` tolerances.
 """
 
 import math
