@@ -193,10 +193,11 @@ class Shape(NamedTuple):
 
 
 def orbit_shape(state: Floats, mu: float) -> Shape:
-    position, velocity = state[:3], state[3:6]
-    radius, momentum = np.linalg.norm(position), np.cross(position, velocity)
-    e = float(np.linalg.norm(np.cross(velocity, momentum) / mu - position / radius))
-    inverse_a = float(2 / radius - velocity @ velocity / mu)
+    (x, y, z, vx, vy, vz), position, velocity = state[:6], state[:3], state[3:6]
+    momentum = np.array([y * vz - z * vy, z * vx - x * vz, x * vy - y * vx])  # `np.cross` is 20 times as slow
+    radius, square_speed = np.sqrt(position @ position), velocity @ velocity
+    towards_perigee = (square_speed / mu - 1 / radius) * position - position @ velocity / mu * velocity
+    e, inverse_a = float(np.sqrt(towards_perigee @ towards_perigee)), float(2 / radius - square_speed / mu)
     a_km = 1 / inverse_a if inverse_a else np.inf
     return Shape(
         a_km=a_km,

@@ -26,7 +26,9 @@ from mfup_cli.propagation.stages.verdict import require_room, tolerance_complain
 from mfup_cli.results.distribution import Accuracy, Folding
 from mfup_cli.results.result import Result
 
-_SHARE_OF_SCATTER = 0.25  # an error this much smaller than the noise's scatter adds 3% to it
+# An error of this share of the noise's scatter adds an eighth to it. In 1 of 100 fits to real TLEs, noise
+# leaves a term of a fifth of the scatter, which thousands of kernels would have to follow for a finer goal.
+_SHARE_OF_SCATTER = 0.5
 
 
 def by_tolerance(

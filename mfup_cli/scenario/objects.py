@@ -118,7 +118,10 @@ def _by_place(found: Iterable[Entry], wanted: int) -> Entry:
     for place, entry in enumerate(found, start=1):
         if place == wanted:
             return entry
-    raise InputError(f"state.object: there is no object {wanted}; give a place from 1 to {place}")
+    raise InputError(
+        f"state.object: there is no object {wanted}; give a place from 1 to {place}, or a catalogue number "
+        "as state.object_id"
+    )
 
 
 def _by_identifier(found: Iterable[Entry], wanted: str) -> Entry:
