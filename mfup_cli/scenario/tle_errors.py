@@ -55,6 +55,9 @@ _DECAYS_KM_DAY, _CD_PERCENTS = (0.001, 0.3), (50.0, 10.0)
 # A TLE is fitted to the tracking of some days, and is best in their middle. By its epoch, an error in its
 # drag has therefore been acting for a while: this long, or as long as the orbit takes to sink so far.
 _LAG_S, _LAG_KM = 0.7 * DAY_S, 2.0
+# In the last days before a re-entry SGP4's drag no longer fits the tracking, and all of a TLE's errors grow
+# in proportion to the decay. Those of Omid and GeneSat-1 do so from about this rate.
+_WORSE_FROM_KM_S = 4.0 / DAY_S
 _THRUST_MATCHED_AT_S = 3 * DAY_S
 
 
@@ -66,7 +69,8 @@ def typical_covariance(
     Only the drift and the drag change the orbit's energy. So an error along the track is one of timing.
     """
     usual, state = TLE_ERRORS[kind], start.state_gcrf
-    errors = TleErrors(*np.multiply(usual, max(found.miss_km / usual.usual_miss_km, 1.0)))
+    widening = max(found.miss_km / usual.usual_miss_km, found.decay_km_s / _WORSE_FROM_KM_S, 1.0)
+    errors = TleErrors(*np.multiply(usual, widening))
     shape = orbit_shape(state, start.mu_km3_s2)
     elements = EnergyElements.of(ElementSet.regular_for(state, start.mu_km3_s2), start.epoch, forces)
     by_state = elements.from_cartesian(Taylor.identity(state[None])).jacobian[0]
