@@ -42,6 +42,7 @@ _OBJECTS = (
     _Object("Galileo E11, 23,200 km", "galileo-e11-2016.tle", False, True),
 )
 _AHEAD_DAYS, _SLACK_DAYS = 7.0, 1.0
+_EARLIER_TLES = 4  # that a fit has at least, beside its last one
 _LAST_DAYS = 3.0  # of a decay, in which a prediction may have come down already
 # The ideal world needs an uncertainty to be given. This one is too small to move the mean.
 _IDEAL = {"uncertainty": {"sigma_position_km": [0.01] * 3, "sigma_velocity_m_s": [0.01] * 3}}
@@ -56,7 +57,7 @@ def one_tle() -> Iterator[str]:
     ratios, shares, all_sigmas = [], [], []
     for each in _OBJECTS:
         rows = []
-        for place, start, later in _pairs(each, count=12, first_day=0.0):
+        for place, start, later in _pairs(each, count=12, earlier=0):
             keys = {"state": {"file": str(FOLDER / each.file), "object": place + 1}}
             ideal_km = _miss(keys | _IDEAL, later)[0]
             rows.append([_sgp4_miss_km(start, later), ideal_km, *_miss(keys | {"world": "real"}, later)])
@@ -80,7 +81,7 @@ def tle_histories() -> Iterator[str]:
     all_sigmas = []
     for each in _OBJECTS:
         rows = []
-        for _, start, later in _pairs(each, count=8, first_day=3.0):
+        for _, start, later in _pairs(each, count=8, earlier=_EARLIER_TLES):
             fitted = mfup.fit(FOLDER / each.file, until=start.epoch.iso(9), workers=1)
             rows.append([_sgp4_miss_km(start, later), *_miss(parse_yaml(fitted.text, each.name), later)])
         (sgp4, fit), sigmas = np.median(rows, axis=0)[:2], np.array(rows)[:, 2:]
@@ -90,12 +91,12 @@ def tle_histories() -> Iterator[str]:
     yield "\n" + _overall(np.vstack(all_sigmas))
 
 
-def _pairs(each: _Object, count: int, first_day: float) -> list[tuple[int, OrbitRecord, OrbitRecord]]:
-    """Evenly spread TLEs, each with its place in the file and the TLE of a week later."""
+def _pairs(each: _Object, count: int, earlier: int) -> list[tuple[int, OrbitRecord, OrbitRecord]]:
+    """Evenly spread TLEs, each after `earlier` others, with its place in the file and the TLE a week on."""
     records = read_orbits(FOLDER / each.file)
     days = np.array([record.epoch - records[0].epoch for record in records]) / DAY_S
     later = np.abs(days - days[:, None] - _AHEAD_DAYS).argmin(axis=1)
-    usable = (np.abs(days[later] - days - _AHEAD_DAYS) < _SLACK_DAYS) & (days >= first_day)
+    usable = (np.abs(days[later] - days - _AHEAD_DAYS) < _SLACK_DAYS) & (np.arange(len(days)) >= earlier)
     places = np.flatnonzero(usable & (days[later] <= days[-1] - _LAST_DAYS * ("decay" in each.file)))
     places = np.unique(places[np.linspace(0, len(places) - 1, count).round().astype(int)])
     return [(place, records[place], records[later[place]]) for place in places.tolist()]

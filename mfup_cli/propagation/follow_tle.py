@@ -30,7 +30,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread the times evenly, yet i
 _ALIKE = 10  # so many positions share one error of SGP4's
 _CD_SHARE = 0.5  # how far the decay over one turn may be from that over the fit
 _MOST_SINKING_KM = 10.0  # over the fit's reach: further on, SGP4's series for drag are poor
-_WORST_MISS = 0.01  # of the semi-major axis
+WORST_MISS = 0.01  # of the semi-major axis: an orbit that misses by more follows nothing
 _TRIES, _SHORTENING = 4, 4.0
 
 
@@ -95,7 +95,7 @@ def _fitted(
     """
     reach_s = min(LONGEST_REACH_S, _MOST_SINKING_KM / sinking_km_s if sinking_km_s else math.inf)
     places = (np.arange(_POSITIONS) * _GOLDEN) % 1 * (1 if guess.forces.weather and kind == "leo" else 2) - 1
-    worst_km = _WORST_MISS * orbit_shape(guess.state_gcrf, guess.forces.mu_km3_s2).a_km
+    worst_km = WORST_MISS * orbit_shape(guess.state_gcrf, guess.forces.mu_km3_s2).a_km
     sigma_km = TLE_ERRORS[kind].usual_miss_km * math.sqrt(_ALIKE)
     for attempt in range(_TRIES):
         times_s = places * reach_s / _SHORTENING**attempt

@@ -68,7 +68,7 @@ def test_the_fit_finds_the_drag_that_bstar_misses_and_predicts_within_its_spread
     alone = mfup_cli.load_scenario(written(history()[-1:], "last.tle"), {"world": "real", "duration": "2 d"})
     assert (fitted.points, fitted.epoch, fitted.object_id) == (10, START + 5 * DAY_S, "2020-001A")
     assert drag_m2_kg(fitted) == pytest.approx(TRUE_M2_KG, rel=0.05) and drag_m2_kg(alone) < 0.8 * TRUE_M2_KG
-    assert not fitted.warnings
+    assert not fitted.warnings and fitted.sigma_cr > 0
 
     result, from_one = (mfup_cli.propagate(each, workers=1) for each in (fitted, alone))
     miss_km, miss_of_one_km = ((each.mean_gcrf - true_states()[-1])[:3] for each in (result, from_one))
@@ -98,7 +98,9 @@ def test_only_what_follows_a_manoeuvre_is_fitted():
 
 def test_until_and_span_choose_the_tles_of_files_in_any_order():
     written(history()[5:][::-1], "late.tle"), written(history()[:7], "early.tle")
-    printed = mfup_json("fit late.tle early.tle --until 2020-03-24T03:00 --span 2d -o sat.yaml --plot sat.png")
+    printed = mfup_json(
+        "fit late.tle early.tle --until 2020-03-24T03:00 --span 2d -o sat.yaml --plot sat.png"
+    )
     assert printed["points"] == 5 and printed["epoch"].startswith("2020-03-24T00:00:00")
     scenario = mfup_cli.load_scenario("sat.yaml")
     assert (scenario.world, scenario.duration_s) == ("real", DAY_S) and Path("sat.png").exists()
@@ -116,7 +118,9 @@ def test_refusals():
     Path("sat.csv").write_text("epoch_utc,x_km,y_km,z_km\n2020-03-20T00:00:00,7000,0,0\n")
     assert "too little data: 2 TLEs" in refusal("fit two.tle")
     assert "too little data: 2 TLEs" in refusal("fit sat.tle --until 2020-03-21T06:00")
-    assert "is before the data, which start at 2020-03-20T12:00:00" in refusal("fit sat.tle --until 2020-01-01")
+    assert "is before the data, which start at 2020-03-20T12:00:00" in refusal(
+        "fit sat.tle --until 2020-01-01"
+    )
     assert "an ephemeris and TLEs cannot be fitted together" in refusal("fit sat.tle sat.csv")
 
 

@@ -26,7 +26,9 @@ _PUSH_HALF_LIFE_S = 3 * DAY_S
 _AHEAD_S = 3 * DAY_S  # the Cd that is estimated is that of this time, the middle of a week's prediction
 _LOG_SIGMAS = np.array([0.7, 0.7, 0.5, 2.5])  # of the sizes, before the data are seen
 _OF_ECCENTRICITY = np.array([0.0, 1, 1, 0, 0, 0])
-_WORST_ECCENTRICITY = 3.0  # in a low orbit its errors have long tails, which are no sign of a fault
+# The errors of a low orbit's eccentricity, and of the density in a storm, reach so many times their usual
+# size, which is no sign of a fault.
+_LONG_TAILS = 3.0
 _FAULT_CHI_SQUARE = 40.0  # chance exceeds it once in two million times, with six degrees of freedom
 
 
@@ -101,7 +103,7 @@ class Chain:
 
         Either gives six free numbers. At the ends they cannot be told apart, and count as outliers.
         """
-        count, sizes = len(self.misses), usual._replace(eccentricity=_WORST_ECCENTRICITY)
+        count, sizes = len(self.misses), usual._replace(eccentricity=_LONG_TAILS, density=_LONG_TAILS)
         weights = cho_solve(cho_factor(_summed(self.parts[:, :count, :count], sizes)), np.eye(count))
         freedoms = {Fault(k // 6, False): self.by_errors[:, k : k + 6] for k in range(0, count + 6, 6)}
         freedoms |= {Fault(k // 6 + 1, True): np.eye(count, 6, -k) for k in range(6, count - 6, 6)}

@@ -21,9 +21,11 @@ from mfup_cli.formats.histories import History
 from mfup_cli.formats.phrases import counted, figure
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.propagation.clock import Clock
+from mfup_cli.propagation.follow_tle import WORST_MISS
 from mfup_cli.propagation.least_squares import coefficients_of
 from mfup_cli.propagation.numerical import numerical_model
 from mfup_cli.scenario.model import Noise, Scenario
+from mfup_cli.scenario.real_world import typical_errors
 from mfup_cli.scenario.tle_errors import TleFindings, push_psd_m2_s3, typical_covariance
 
 _USUAL_PUSH_KM_S = 0.0005 / DAY_S
@@ -56,7 +58,9 @@ def fit_history(history: History, draft: Draft, clock: Clock) -> Estimate:
                 used, first = used[fault.place :], fixes.index(used[fault.place])
             else:
                 del used[fault.place]
-            _check_left(used, fixes[first:])
+            count = len(fixes) - first
+            if len(used) < 2 or count - len(used) > max(_MOST_OUTLIER_SHARE * count, 2):
+                raise _divergence(fixes[first:])
         sizes = chain.likeliest_sizes(usual)
         means, covariance = chain.solved(sizes)
 
@@ -69,12 +73,21 @@ def fit_history(history: History, draft: Draft, clock: Clock) -> Estimate:
         for fix, state in zip(used, states_gcrf, strict=True)
     }
     scenario = _with_errors(orbits[used[-1]], used[-1], covariance[-8:, -8:], sizes, elements)
+    residuals = _residuals(fixes[first:], orbits, scenario)
+    if residuals.rms_m / 1000 > WORST_MISS * orbit_shape(scenario.state_gcrf, forces.mu_km3_s2).a_km:
+        raise _divergence(fixes[first:])
     coefficients = {"cd": (cd, scenario.sigma_cd), "cr": (cr, scenario.sigma_cr)}
-    untold = tuple(name for name, (mean, sigma) in coefficients.items() if mean < _TOLD_SIGMAS * sigma)
-    if forces.srp_area_m2_kg and not guess.sigma_cr:
-        untold += ("cr",)
+    untold = [name for name, (mean, sigma) in coefficients.items() if mean < _TOLD_SIGMAS * sigma]
     warnings += _warnings(fixes[first:], used, cut, sizes)
-    return Estimate(scenario, _residuals(fixes[first:], orbits, scenario), "TLE", untold, tuple(warnings))
+    if "cd" in untold and _bstar_tells_drag(fixes):
+        untold.remove("cd")
+        warnings.append(
+            "the data cannot tell Cd well, so its value leans on the TLEs' B*; "
+            "if it matters, give a longer --span"
+        )
+    if fixes[-1].outline.kind == "leo":
+        scenario = _with_usual_sigma_cr(scenario, draft)
+    return Estimate(scenario, residuals, "TLE", tuple(untold), tuple(warnings))
 
 
 def _fixes(history: History, draft: Draft, clock: Clock) -> tuple[list[Fix], list[str]]:
@@ -100,7 +113,7 @@ def _guess(fixes: list[Fix], draft: Draft) -> Scenario:
     covariance = guess.joint_covariance.copy()
     told = [fix.scenario.forces for fix in fixes if fix.outline.found.drag_is_fitted]
     if forces.drag_area_m2_kg:
-        if has_bstar := 2 * len(told) > len(fixes):
+        if has_bstar := _bstar_tells_drag(fixes):
             product_m2_kg = float(np.median([each.cd * each.drag_area_m2_kg for each in told]))
             forces = replace(forces, cd=product_m2_kg / forces.drag_area_m2_kg)
         if has_bstar or not draft.knows_area("cd"):
@@ -110,17 +123,29 @@ def _guess(fixes: list[Fix], draft: Draft) -> Scenario:
     return replace(guess, forces=forces, joint_covariance=covariance)
 
 
+def _bstar_tells_drag(fixes: list[Fix]) -> bool:
+    return 2 * sum(fix.outline.found.drag_is_fitted for fix in fixes) > len(fixes)
+
+
+def _with_usual_sigma_cr(scenario: Scenario, draft: Draft) -> Scenario:
+    """A low orbit's Cr is not fitted, but it is no more certain for that."""
+    percent, joint = draft.settings.keys.uncertainty.sigma_cr_percent, scenario.joint_covariance.copy()
+    if percent is None:
+        percent = typical_errors("leo", [], None).sigma_cr_percent
+    joint[7, 7] = (scenario.forces.cr * percent / 100) ** 2 if scenario.forces.srp_area_m2_kg else 0.0
+    return replace(scenario, joint_covariance=joint)
+
+
 def _usual_push_km_s(fixes: list[Fix]) -> float:
     return max(_USUAL_PUSH_KM_S, float(np.median([fix.outline.found.unexplained_km_s for fix in fixes])))
 
 
-def _check_left(used: list[Fix], fixes: list[Fix]) -> None:
-    if len(used) < 2 or len(fixes) - len(used) > max(_MOST_OUTLIER_SHARE * len(fixes), 2):
-        raise ComputationError(
-            f"the fit diverges: too many of the TLEs since {fixes[0].scenario.epoch.iso(0)} UTC lie far from "
-            "the orbit of the others; check that all are of one object, choose a quiet stretch with --until "
-            "and --span, or start from the last TLE alone with mfup propagate"
-        )
+def _divergence(fixes: list[Fix]) -> ComputationError:
+    return ComputationError(
+        f"the fit diverges: too many of the TLEs since {fixes[0].scenario.epoch.iso(0)} UTC lie far from "
+        "the orbit of the others; check that all are of one object, choose a quiet stretch with --until "
+        "and --span, or start from the last TLE alone with mfup propagate"
+    )
 
 
 def _with_errors(
