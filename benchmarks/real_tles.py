@@ -2,7 +2,8 @@
 
 The truth is SGP4's position at that later TLE's own epoch, which favours SGP4. The typical errors of one TLE
 were set with all eight objects at hand, so none is held out from those. The further constants of the fit to a
-history were set on four of them, and the other four are held out.
+history were set on four of them. Omid and 43180 then showed two faults in its rule for outliers, which were
+mended, so only Jason-1 and Galileo E11 are held out.
 """
 
 from collections.abc import Iterator
@@ -32,9 +33,9 @@ class _Object(NamedTuple):
 
 
 _OBJECTS = (
-    _Object("Omid, 246 km and down", "omid-decay.tle", True, True),
+    _Object("Omid, 246 km and down", "omid-decay.tle", True, False),
     _Object("GeneSat-1, 314 km and down", "genesat1-decay.tle", True, False),
-    _Object("43180, 495 km, in a storm", "norad43180-2024-05.tle", True, True),
+    _Object("43180, 495 km, in a storm", "norad43180-2024-05.tle", True, False),
     _Object("Envisat, 762 km", "envisat-2016.tle", False, False),
     _Object("Sentinel-3A, 799 km", "sentinel3a-2018-12.tle", False, False),
     _Object("Jason-1, 1331 km", "jason1-2003-01.tle", False, True),

@@ -74,6 +74,11 @@ def _is_conjunction(found: list[Entry]) -> bool:
     return any(isinstance(entry, OrbitRecord) and entry.kind == "cdm" for entry in found)
 
 
+def _is_history(found: list[Entry]) -> bool:
+    sets = [entry for entry in found if isinstance(entry, OrbitRecord) and entry.mean_elements]
+    return len(sets) > 1 and len({(entry.identifiers, entry.name) for entry in sets}) == 1
+
+
 def _has_other_messages(found: list[Entry]) -> bool:
     return any(isinstance(entry, OrbitRecord) and entry.among_messages for entry in found)
 
@@ -105,6 +110,11 @@ def _only_one(first_two: list[Entry], warnings: list[str]) -> Entry:
         )
     elif _is_conjunction(first_two):
         warnings.append("a CDM holds two objects: taking the first; state.object: 2 takes the other")
+    elif _is_history(first_two):
+        raise InputError(
+            "state: there are several element sets of one object; make a scenario of them with 'mfup fit', "
+            "or pick one with state.object (by place, from 1)"
+        )
     elif len(first_two) > 1:
         raise InputError(
             "state: there are several objects; pick one with state.object (by place) or state.object_id "

@@ -121,6 +121,7 @@ def test_refusals():
     assert "is before the data, which start at 2020-03-20T12:00:00" in refusal(
         "fit sat.tle --until 2020-01-01"
     )
+    assert "element sets of one object; make a scenario of them with 'mfup fit'" in refusal("reentry sat.tle")
     assert "an ephemeris and TLEs cannot be fitted together" in refusal("fit sat.tle sat.csv")
 
 

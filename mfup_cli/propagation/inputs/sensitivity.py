@@ -109,5 +109,5 @@ def _require_orbit(scenario: Scenario, times_s: Floats, elements: Floats, reentr
     )
     raise ComputationError(
         f"the mean trajectory {fate} {(scenario.epoch + lost_s).iso(0)} UTC, {abs(lost_s) / 3600:.2f} h into "
-        f"the span: {blame}end the span before then, or use mfup montecarlo"
+        f"the span: {blame}end the span before then, or use mfup montecarlo or mfup reentry"
     )
