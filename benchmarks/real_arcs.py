@@ -165,7 +165,7 @@ def _compared(arc: Arc, keys: dict[str, Any]) -> list[TruthAtTime]:
 
 
 def _plain_misses_m(arc: Arc, fitted: FittedScenario, ahead_s: list[float]) -> list[float]:
-    """Those of the state, Cd and Cr that best fit the same positions, equally weighted, by the same forces."""
+    """Those of a fit of the state, Cd and Cr with equal weights, to the same positions by the same forces."""
     times_s = np.r_[fitted.residuals.times_s[fitted.residuals.used], ahead_s]
     positions = arc.ephemeris.interpolated(times_s + (fitted.epoch - arc.ephemeris.start)).states[:, :3]
     draft = Draft(Subject((arc.label,), None, ()), Settings.of({"spacecraft": arc.spacecraft}))
