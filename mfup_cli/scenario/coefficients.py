@@ -41,7 +41,7 @@ def resolve_coefficients(
             continue
         if name in stated.parameters:
             kept.append(name)
-            if not stated.is_typical:
+            if not stated.is_typical and keys.world != "real":  # whose own guess of an area is as wide
                 key, percent = f"parameters: {name}", 100 * np.sqrt(joint[row, row]) / coefficient
         else:
             used_percent = getattr(usual, key) if percent is None else percent
