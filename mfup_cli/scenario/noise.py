@@ -12,7 +12,7 @@ from mfup_cli.scenario.span import seconds
 MIN_HALF_LIFE_S = 600.0
 
 _MAX_HALF_LIFE_S = 1e10
-_MAX_PSD_M2_S3 = 1e-2  # a random walk of 30 m/s in a day
+MAX_PSD_M2_S3 = 1e-2  # a random walk of 30 m/s in a day
 _KM2_PER_M2 = 1e-6
 
 
@@ -23,9 +23,9 @@ def resolve_noise(
     percent = usual.density_percent if keys.density_percent is None else keys.density_percent
     half_life_s = _half_life_s(keys.density_half_life, period_s)
     psd_m2_s3 = keys.acceleration_psd_m2_s3 or list(usual.acceleration_psd_m2_s3)
-    if max(psd_m2_s3) > _MAX_PSD_M2_S3:
+    if max(psd_m2_s3) > MAX_PSD_M2_S3:
         raise InputError(
-            f"noise.acceleration_psd_m2_s3: {max(psd_m2_s3):g} is over the limit of {_MAX_PSD_M2_S3:g}; "
+            f"noise.acceleration_psd_m2_s3: {max(psd_m2_s3):g} is over the limit of {MAX_PSD_M2_S3:g}; "
             "give a spectral density in m²/s³, which for a satellite is 1e-14 to 1e-9"
         )
     if not forces.drag_area_m2_kg:

@@ -18,6 +18,7 @@ from mfup_cli.dynamics.forces.radiation import sunlight
 from mfup_cli.numerics.arrays import Floats
 
 WHITE = ("white radial", "white along-track", "white cross-track")
+OF_FIELD = WHITE[0], WHITE[2]  # an error of the gravity field does no lasting work along the track
 OF_DENSITY = DENSITY, DENSITY_DRIFT, DENSITY_WAVES = "density", "density drift", "density waves"
 DRIFT_SIGMA, DRIFT_HALF_LIFE_S = 0.12, 36 * 3600.0  # Swarm A's drag changes by 11% from a day to the next
 

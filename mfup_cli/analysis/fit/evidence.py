@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mfup_cli.analysis.fit.causes import OF_DENSITY, Cause, causes_of
+from mfup_cli.analysis.fit.causes import OF_DENSITY, OF_FIELD, Cause, causes_of
 from mfup_cli.analysis.fit.likelihood import Part, Regression
 from mfup_cli.analysis.fit.timeline import Timeline
 from mfup_cli.numerics.arrays import Bools, Floats, Ints
@@ -16,6 +16,7 @@ WIDE_PRIOR_RATIO = 100.0  # of a coefficient's sigma where its first guess is no
 _MOST_SAMPLES = 150  # the work grows as their cube
 _TIMES_AHEAD = 48
 _SCATTER_KM, _SCATTER_LOG_SIGMA = 3e-6, 2.5  # of single positions
+_DOUBTED_SCATTER_KM = 1e-4  # more than a precise orbit has
 _TOLD_SIGMAS = 3.0  # a coefficient must stand this far from zero for the data to tell it
 _CONFLICT_SIGMAS = 2.0  # and this far from its first guess to overrule that
 
@@ -93,10 +94,8 @@ class Evidence:
         parts["scatter"] = Part(scatter, _SCATTER_KM, _SCATTER_LOG_SIGMA)
         means = np.r_[np.zeros(6), prior.means - coefficients_of(timeline.scenario)][free]
         sigmas = np.r_[np.full(6, np.inf), WIDE_PRIOR_RATIO * prior.sigmas][free]
-        # From too much scatter the search comes down safely. From too little, it blames the forces first.
-        sizes = {"scatter": max(orbit.rms_km / 10, _SCATTER_KM)}
-        regression = Regression(samples.residuals_km.ravel(), design, means, sigmas, parts, sizes)
-        return Evidence(timeline, samples, ahead, free, causes, regression.with_likeliest_sizes())
+        regression = Regression(samples.residuals_km.ravel(), design, means, sigmas, parts, {})
+        return Evidence(timeline, samples, ahead, free, causes, _likeliest(regression, orbit.rms_km))
 
     @property
     def coefficients(self) -> tuple[Floats, Floats]:
@@ -126,6 +125,19 @@ class Evidence:
             for name, part in self.regression.parts.items()
         }
         return replace(self, regression=replace(narrowed.regression, parts=parts).with_likeliest_sizes())
+
+
+def _likeliest(regression: Regression, rms_km: float) -> Regression:
+    """The likelihood can have two peaks, as large residuals may be scatter or the work of other forces."""
+    # From too much scatter the search comes down safely. From too little, it blames the forces first.
+    sizes = {"scatter": max(rms_km / 10, _SCATTER_KM)}
+    found = replace(regression, sizes=sizes).with_likeliest_sizes()
+    if found.size("scatter") < _DOUBTED_SCATTER_KM:
+        return found
+    count = len(regression.values)
+    for name in OF_FIELD:
+        sizes[name] = rms_km / np.sqrt(np.diag(regression.parts[name].covariance)[:count].mean())
+    return min(found, replace(regression, sizes=sizes).with_likeliest_sizes(), key=lambda each: each.cost)
 
 
 def _stretches(times_s: Floats, width_s: float) -> Ints:

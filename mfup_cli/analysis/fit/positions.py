@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mfup_cli.analysis.fit.causes import OF_FIELD
 from mfup_cli.analysis.fit.draft import Draft
 from mfup_cli.analysis.fit.estimate import Estimate, Residuals
 from mfup_cli.analysis.fit.evidence import WIDE_PRIOR_RATIO, Evidence
@@ -20,6 +21,7 @@ from mfup_cli.formats.phrases import figure
 from mfup_cli.propagation.clock import Clock
 from mfup_cli.propagation.least_squares import Linearised, Prior, coefficients_of, fit_positions
 from mfup_cli.scenario.model import Scenario
+from mfup_cli.scenario.noise import MAX_PSD_M2_S3
 from mfup_cli.scenario.real_world import widened_density_percent
 
 HORIZON_S = 3 * DAY_S  # the covariance and the noise are matched to the errors expected this far ahead
@@ -29,6 +31,11 @@ _ROUGH_KM = 0.01  # the sigma of a position in the least-squares fit, which only
 _HOPELESS_KM = 30.0  # a median miss that no error of the forces explains
 _MOST_ROUNDS = 30
 _THRUST_SIGMAS = 4.0
+_OTHER_FORCES_RATIO = 10.0  # of the field's errors to their usual size
+_OTHER_FORCES_MEND = (
+    "check their frame, and if they were computed with simpler forces, name those, as with "
+    "--set forces.gravity_degree=4"
+)
 
 
 def fit_ephemeris(selection: Selection, draft: Draft, workers: int | None, clock: Clock) -> Estimate:
@@ -99,7 +106,7 @@ def _timeline(orbit: Linearised) -> Timeline:
 def _estimate(selection: Selection, orbit: Linearised, evidence: Evidence, prior: Prior) -> Estimate:
     scenario = forecast(evidence.trusting(prior), orbit, prior)
     means, sigmas = evidence.coefficients
-    warnings = selection.warnings()
+    warnings = selection.warnings() + _about_other_forces(scenario, evidence, orbit.rms_km)
     if means[0] < -_THRUST_SIGMAS * sigmas[0]:
         warnings.append(
             "the orbit gains energy, which drag cannot give, so the object is probably under thrust; drag is "
@@ -109,6 +116,22 @@ def _estimate(selection: Selection, orbit: Linearised, evidence: Evidence, prior
     return Estimate(
         _with_forecast_weather(scenario), _residuals(selection, orbit), "position", untold, (*warnings,)
     )
+
+
+def _about_other_forces(scenario: Scenario, evidence: Evidence, rms_km: float) -> list[str]:
+    """Raises ComputationError if they are too large to pass for noise."""
+    assert scenario.noise is not None
+    found = (
+        f"the positions follow other forces than the fit's, and lie {figure(1000 * rms_km)} m off its orbit"
+    )
+    if 1e6 * max(scenario.noise.acceleration_psd_km2_s3) > MAX_PSD_M2_S3 / 2:
+        raise ComputationError(f"the fit diverges: {found}; {_OTHER_FORCES_MEND}")
+    regression = evidence.regression
+    if all(
+        regression.size(name) < _OTHER_FORCES_RATIO * regression.parts[name].usual_size for name in OF_FIELD
+    ):
+        return []
+    return [f"{found}, so the noise is widened; {_OTHER_FORCES_MEND}"]
 
 
 def _with_forecast_weather(scenario: Scenario) -> Scenario:

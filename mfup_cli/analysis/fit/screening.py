@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import median_filter
 
-from mfup_cli.analysis.fit.causes import solution_offsets
+from mfup_cli.analysis.fit.causes import OF_FIELD, solution_offsets
 from mfup_cli.analysis.fit.evidence import Evidence
-from mfup_cli.analysis.fit.likelihood import Part
+from mfup_cli.analysis.fit.likelihood import Part, Regression
 from mfup_cli.numerics.arrays import Bools, Floats
 
 _WINDOW = 9  # neighbours that a position is held against
@@ -19,7 +19,9 @@ _LEAST_CHI_SQUARED = 20.0  # under which no fault is worth a trial
 _PROOF_NATS = 12.0  # that a fault must add to the likelihood
 # Smaller faults are left to the causes of error. Daily solutions for BeiDou C01 join within metres and
 # 1 mm/s, and Swarm A shows kicks of 0.3 mm/s on most days. Only a push along the track makes an orbit drift.
-_LEAST_SIZES = {"outlier": _LEAST_OUTLIER_KM, "manoeuvre": np.array([3e-6, 3e-7, 3e-6]), "jump": 0.05}
+_LEAST_KM = {"outlier": _LEAST_OUTLIER_KM, "jump": 0.05}
+_LEAST_BURN_KM_S = np.array([3e-6, 3e-7, 3e-6])
+_FIELD_SIGMAS = 3.0
 
 
 @dataclass(frozen=True)
@@ -57,10 +59,26 @@ def likeliest_fault(evidence: Evidence) -> Fault | None:
         trial = replace(regression, parts=parts).with_likeliest_sizes()
         if trial.cost < least_cost:
             drawn = trial.size("fault") ** 2 * trial.weighted_residuals @ effects[: len(trial.values)]
-            matters = np.linalg.norm(drawn / _LEAST_SIZES[fault.kind]) >= 1
+            matters = np.linalg.norm(drawn / _least_size(fault, trial, evidence)) >= 1
             best = replace(fault, size=float(np.linalg.norm(drawn))) if matters else None
             least_cost = trial.cost
     return best
+
+
+def _least_size(fault: Fault, trial: Regression, evidence: Evidence) -> Floats | float:
+    """A fault must also stand out from what the errors of the gravity field do in one turn.
+
+    Those errors come in bursts, over mountains and trenches, and each burst looks like a small manoeuvre.
+    They are large where the ephemeris was flown with a coarser field.
+    """
+    timeline, times_s = evidence.timeline, evidence.samples.times_s
+    rate_rad_s = timeline.turned_rad[-1] / np.ptp(timeline.times_s)
+    burst_km_s = _FIELD_SIGMAS * max(map(trial.size, OF_FIELD)) * np.sqrt(2 * np.pi / rate_rad_s)
+    if fault.kind != "manoeuvre":
+        return max(_LEAST_KM[fault.kind], burst_km_s / rate_rad_s)
+    # A push along the track shows ever more clearly, by the drift of 3 t that it causes against 2 / n.
+    seen_s = min(times_s[fault.sample] - times_s[0], times_s[-1] - times_s[fault.sample])
+    return np.maximum(_LEAST_BURN_KM_S, burst_km_s / np.array([1, max(1.5 * rate_rad_s * seen_s, 1), 1]))
 
 
 def _suspects(evidence: Evidence) -> Iterator[tuple[Fault, Floats]]:
