@@ -32,6 +32,7 @@ _HOPELESS_KM = 30.0  # a median miss that no error of the forces explains
 _MOST_ROUNDS = 30
 _THRUST_SIGMAS = 4.0
 _OTHER_FORCES_RATIO = 10.0  # of the field's errors to their usual size
+_OTHER_FORCES_KM = 0.003  # twice the most that a day of a precise orbit has left
 _OTHER_FORCES_MEND = (
     "check their frame, and if they were computed with simpler forces, name those, as with "
     "--set forces.gravity_degree=4"
@@ -127,9 +128,8 @@ def _about_other_forces(scenario: Scenario, evidence: Evidence, rms_km: float) -
     if 1e6 * max(scenario.noise.acceleration_psd_km2_s3) > MAX_PSD_M2_S3 / 2:
         raise ComputationError(f"the fit diverges: {found}; {_OTHER_FORCES_MEND}")
     regression = evidence.regression
-    if all(
-        regression.size(name) < _OTHER_FORCES_RATIO * regression.parts[name].usual_size for name in OF_FIELD
-    ):
+    ratio = max(regression.size(name) / regression.parts[name].usual_size for name in OF_FIELD)
+    if ratio < _OTHER_FORCES_RATIO or rms_km < _OTHER_FORCES_KM:
         return []
     return [f"{found}, so the noise is widened; {_OTHER_FORCES_MEND}"]
 
