@@ -103,8 +103,11 @@ def sliding_fits() -> Iterator[str]:
             misses_m = [(trial.miss_m, trial.plain_m) for trial in chosen if trial.days == days]
             cells += [figure(mean_m, 2) for mean_m in gmean(misses_m)] if misses_m else ["-", "-"]
         yield f"| {label} | {_coverage(chosen)} | {' | '.join(cells)} |"
-    for days in DAYS:
-        yield f"| **All, at {days} d** | {_coverage([t for t in trials if t.days == days])} | | | | |"
+    yield "\n| Arcs | At 1 day | In 95% | In 50% | At 3 days | In 95% | In 50% |\n" + "|---" * 7 + "|"
+    for label, chosen in _groups(trials):
+        if label.startswith("**"):
+            cells = [_coverage([trial for trial in chosen if trial.days == days]) for days in DAYS]
+            yield f"| {label.strip('*')} | {' | '.join(cells)} |"
     _draw(trials)
 
 
@@ -184,6 +187,8 @@ def _groups(trials: list[Trial]) -> Iterator[tuple[str, list[Trial]]]:
         for is_low, height in ((True, "Low"), (False, "High")):
             chosen = [trial for trial in trials if trial.arc.calibrates == calibrates]
             yield f"**{height}, {name}**", [t for t in chosen if (t.arc.height_km < _LOW_KM) == is_low]
+    for is_low, height in ((True, "Low"), (False, "High")):
+        yield f"**{height}, all**", [t for t in trials if (t.arc.height_km < _LOW_KM) == is_low]
     yield "**All**", trials
 
 
