@@ -92,7 +92,7 @@ def reentry(
 
 
 def _with_low_degree(scenario: Scenario) -> Scenario:
-    """The rest of the gravity field changes a life by about 0.5% at most (docs/reentry.md)."""
+    """The rest of the gravity field changes a life by a fraction of a percent (docs/reentry.md)."""
     forces = scenario.forces
     degree, order = (min(each, _GRAVITY_DEGREE) for each in (forces.gravity_degree, forces.gravity_order))
     return replace(scenario, forces=replace(forces, gravity_degree=degree, gravity_order=order))
