@@ -22,7 +22,7 @@ PARTS = {
     "accuracy": ("methods", "long_arcs"),
     "real_arcs": ("sliding_fits", "storms", "true_states"),
     "ephemerides": ("left_out_points",),
-    "real_tles": ("one_tle", "tle_histories"),
+    "real_tles": ("one_tle", "tle_histories", "tles_against_arcs"),
     "real_reentries": ("reentries",),
     "survey": ("ordinary_orbits", "regions_with_noise"),
 }

@@ -15,6 +15,7 @@ import numpy as np
 import mfup_cli as mfup
 from mfup_cli.astro.constants import DAY_S
 from mfup_cli.astro.frames import local_axes
+from mfup_cli.formats.ephemerides.reading import read_ephemerides
 from mfup_cli.formats.mean_elements import states_gcrf
 from mfup_cli.formats.orbit_record import OrbitRecord
 from mfup_cli.formats.orbits import read_orbits
@@ -90,6 +91,27 @@ def tle_histories() -> Iterator[str]:
         held_out = "yes" if each.held_out else "no"
         yield f"| {each.name} | {held_out} | {len(rows)} | {sgp4:.1f} | {fit:.1f} | {_honesty(sigmas)} |"
     yield "\n" + _overall(np.vstack(all_sigmas))
+
+
+def tles_against_arcs() -> Iterator[str]:
+    """A week from each TLE, against a precise orbit of the same days. Nothing was set on these misses."""
+    if not FOLDER.exists():
+        yield SKIPPED
+        return
+    yield "\n| Object | Positions | In the 95% region | Radial | Along-track | Cross-track |"
+    yield "|---|---|---|---|---|---|"
+    for each in _OBJECTS:
+        for arc in (FOLDER.parent / "arcs").glob(f"{Path(each.file).stem}.*"):
+            rows, end = [], read_ephemerides(arc)[0].end
+            for place, record in enumerate(read_orbits(FOLDER / each.file), start=1):
+                if end - record.epoch > DAY_S:
+                    keys = {"world": "real", "duration": "7 d", "every": "1 d", "state.object": place}
+                    result = mfup.propagate(mfup.load_scenario(FOLDER / each.file, keys), workers=1)
+                    rows += mfup.compare(result, arc).truth
+            sigmas = np.array([np.divide(row.miss_rtn_m, row.sigma_rtn_m) for row in rows])
+            rms = " | ".join(f"{value:.1f}" for value in np.sqrt(np.mean(sigmas**2, axis=0)))
+            inside = np.mean([row.percentile <= 0.95 for row in rows])
+            yield f"| {each.name} | {len(rows)} | {inside:.0%} | {rms} |"
 
 
 def _pairs(each: _Object, count: int, earlier: int) -> list[tuple[int, OrbitRecord, OrbitRecord]]:
