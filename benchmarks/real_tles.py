@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import mfup_cli as mfup
+from mfup_cli.analysis.truth.comparison import TruthComparison
 from mfup_cli.astro.constants import DAY_S
 from mfup_cli.astro.frames import local_axes
 from mfup_cli.formats.ephemerides.reading import read_ephemerides
@@ -107,7 +108,9 @@ def tles_against_arcs() -> Iterator[str]:
                 if end - record.epoch > DAY_S:
                     keys = {"world": "real", "duration": "7 d", "every": "1 d", "state.object": place}
                     result = mfup.propagate(mfup.load_scenario(FOLDER / each.file, keys), workers=1)
-                    rows += mfup.compare(result, arc).truth
+                    comparison = mfup.compare(result, arc)
+                    assert isinstance(comparison, TruthComparison)
+                    rows += comparison.truth
             sigmas = np.array([np.divide(row.miss_rtn_m, row.sigma_rtn_m) for row in rows])
             rms = " | ".join(f"{value:.1f}" for value in np.sqrt(np.mean(sigmas**2, axis=0)))
             inside = np.mean([row.percentile <= 0.95 for row in rows])
