@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 import mfup_cli as mfup
+from mfup_cli.analysis.fit.screening import plain_outliers
 from mfup_cli.propagation.numerical import numerical_model
 from tests import command_line as cli
 from tests import ephemeris_files as files
@@ -110,6 +111,13 @@ def test_outliers_are_rejected_and_counted():
     assert list(np.flatnonzero(~scenario.residuals.used)) == [5, 30, 31, 60]
     assert said(scenario, "4 outliers rejected, the first at 2021-03-01T00:50:00")
     assert miss_m(scenario, truth()) < 0.2 and scenario.rms_m < 0.1
+
+
+def test_what_a_storm_can_do_between_sparse_positions_is_no_outlier():
+    residuals_km, rows = np.full((12, 3), 0.01), np.arange(12)
+    residuals_km[-1, 1] = 5.0
+    assert list(rows[plain_outliers(600.0 * rows, residuals_km)]) == [11]
+    assert not plain_outliers(24 * HOUR_S * rows, residuals_km).any()
 
 
 def test_a_bad_last_position_moves_the_epoch_back():

@@ -115,6 +115,7 @@ class Evidence:
         """With the first guesses of Cd and Cr counted in, unless the data contradict them."""
         means, sigmas = self.coefficients
         agree = np.abs(means - prior.means) <= _CONFLICT_SIGMAS * np.hypot(sigmas, prior.sigmas)
+        agree |= self.untold & (means < prior.means)  # a vague hint of a negative force overrules nothing
         trusted = np.r_[np.full(6, np.inf), prior.sigmas * np.where(agree, 1.0, WIDE_PRIOR_RATIO)]
         narrowed = replace(self, regression=replace(self.regression, prior_sigmas=trusted[self.free]))
         # The density's errors are shares of the drag, which is known better now.

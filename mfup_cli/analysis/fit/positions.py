@@ -49,7 +49,7 @@ def fit_ephemeris(selection: Selection, draft: Draft, workers: int | None, clock
             except ComputationError as error:
                 selection = selection.halved(str(error))
                 continue
-        if (outliers := plain_outliers(orbit.residuals_rtn_km)).any():
+        if (outliers := plain_outliers(orbit.times_s, orbit.residuals_rtn_km)).any():
             selection = selection.without(outliers)
             continue
         with clock.stage("weighing"):

@@ -9,11 +9,13 @@ from scipy.ndimage import median_filter
 from mfup_cli.analysis.fit.causes import OF_FIELD, solution_offsets
 from mfup_cli.analysis.fit.evidence import Evidence
 from mfup_cli.analysis.fit.likelihood import Part, Regression
+from mfup_cli.astro.constants import DAY_S
 from mfup_cli.numerics.arrays import Bools, Floats
 
 _WINDOW = 9  # neighbours that a position is held against
 _OUTLIER_RATIO = 15.0  # of its distance from their median, to the usual one
 _LEAST_OUTLIER_KM = 1e-3
+_STORM_KM = 10.0  # what a storm can add to the drag of a low satellite in a day, along the track
 _LEAST_SAMPLES = 8
 _LEAST_CHI_SQUARED = 20.0  # under which no fault is worth a trial
 _PROOF_NATS = 12.0  # that a fault must add to the likelihood
@@ -31,11 +33,12 @@ class Fault:
     size: float  # in km, or for a manoeuvre in km/s
 
 
-def plain_outliers(residuals_km: Floats) -> Bools:
+def plain_outliers(times_s: Floats, residuals_km: Floats) -> Bools:
     """(N,): the residuals (N, 3) that lie far from their neighbours', by Hampel's filter."""
     if len(residuals_km) < 3 * _WINDOW:  # few positions may lie too far apart to be neighbours
         distances_km = np.linalg.norm(residuals_km, axis=1)
-        return distances_km > max(_OUTLIER_RATIO * np.median(distances_km), 1.0)
+        least_km = 1.0 + _STORM_KM * (np.diff(times_s).max() / DAY_S) ** 2
+        return distances_km > max(_OUTLIER_RATIO * np.median(distances_km), least_km)
     medians_km = median_filter(residuals_km, size=(_WINDOW, 1), mode="mirror")
     steps_km = np.linalg.norm(np.gradient(residuals_km, axis=0), axis=1)
     usual_km = np.maximum(median_filter(steps_km, size=3 * _WINDOW, mode="mirror"), np.median(steps_km))
