@@ -11,18 +11,22 @@ if TYPE_CHECKING:
     from mfup_cli.analysis.fit.fit import fit
     from mfup_cli.analysis.reentry.lives import reentry
     from mfup_cli.analysis.reference import compare
+    from mfup_cli.batch.many import propagate_many
+    from mfup_cli.formats.space_weather.coverage import space_weather
     from mfup_cli.mixture.loads import loads_gmm
     from mfup_cli.plots.plot import plot
     from mfup_cli.propagation.ephemeris.predict import ephemeris
     from mfup_cli.propagation.montecarlo import monte_carlo
     from mfup_cli.propagation.propagate import propagate
     from mfup_cli.propagation.start import load_scenario
+    from mfup_cli.results.designed_library import build_library
     from mfup_cli.results.storage import load
 
 __all__ = [
     "ComputationError",
     "InputError",
     "__version__",
+    "build_library",
     "compare",
     "conjunction",
     "ephemeris",
@@ -33,11 +37,14 @@ __all__ = [
     "monte_carlo",
     "plot",
     "propagate",
+    "propagate_many",
     "reentry",
+    "space_weather",
 ]
 
 # Imported on first use, so that `mfup --help` does not wait for numba.
 _HOMES = {
+    "build_library": "results.designed_library",
     "compare": "analysis.reference",
     "conjunction": "analysis.conjunction.sources",
     "ephemeris": "propagation.ephemeris.predict",
@@ -48,7 +55,9 @@ _HOMES = {
     "monte_carlo": "propagation.montecarlo",
     "plot": "plots.plot",
     "propagate": "propagation.propagate",
+    "propagate_many": "batch.many",
     "reentry": "analysis.reentry.lives",
+    "space_weather": "formats.space_weather.coverage",
 }
 
 

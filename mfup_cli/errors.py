@@ -7,3 +7,11 @@ class InputError(ValueError):
 
 class ComputationError(RuntimeError):
     """The input is valid, but the computation cannot finish (exit status 1)."""
+
+
+def explained(error: Exception) -> str:
+    if isinstance(error, InputError | ComputationError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory: ask for fewer kernels, samples or output times, or use fewer --workers"
+    return f"unexpected {type(error).__name__}: {' '.join(str(error).split())}"

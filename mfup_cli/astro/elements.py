@@ -64,6 +64,12 @@ class ElementSet:
             return "km", "km", "km", "km/s", "km/s", "km/s"
         return _SIZES[self.name.split("-")[0]][1], "1", "1", "1", "1", "rad"
 
+    @property
+    def headings(self) -> list[str]:
+        """The labels with their units, as the columns of a table."""
+        units = ("" if unit == "1" else "_" + unit.replace("/", "_") for unit in self.units)
+        return [label + unit for label, unit in zip(self.labels, units, strict=True)]
+
     def scales(self, length_km: float) -> Floats:
         """(6,): each coordinate's unit when the length is 1 and mu is 1."""
         rate = np.sqrt(self.mu_km3_s2 / length_km**3)

@@ -5,7 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
 
 from mfup_cli.errors import InputError
 from mfup_cli.formats.text import printable, quoted
@@ -16,6 +17,8 @@ from mfup_cli.scenario.resolve import Draft
 
 MAX_COMBINATIONS = 100_000
 _MAX_NAME_BYTES = 220
+
+Source: TypeAlias = str | Path | Mapping[str, Any]
 
 
 class PlannedRun(NamedTuple):
@@ -28,19 +31,30 @@ class PlannedRun(NamedTuple):
 
 def parse_sweep(texts: Iterable[str]) -> dict[str, list[Any]]:
     """Each `KEY=V1,V2` as a key and its YAML values. Commas inside brackets or quotes belong to a value."""
-    sweep: dict[str, list[Any]] = {}
+    pairs = []
     for text in texts:
         key, _, listed = (part.strip() for part in text.partition("="))
         values = parse_yaml(f"[{listed}]", f"--vary {printable(key)}")
         if not (key and values and isinstance(values, list)):
             raise InputError(f"--vary {quoted(text)}: write KEY=V1,V2, such as taylor.order=2,3")
-        with located("--vary"):
+        pairs.append((key, values))
+    return checked_sweep(pairs, "--vary")
+
+
+def checked_sweep(pairs: Iterable[tuple[str, Any]], label: str) -> dict[str, list[Any]]:
+    """The keys with their lists of values. `label` leads every error."""
+    sweep: dict[str, list[Any]] = {}
+    for key, values in pairs:
+        with located(label):
             with_overrides({}, {key: None})  # refuses an unknown key
         if key.lower() in map(str.lower, sweep):
-            raise InputError(f"--vary {printable(key)}: given twice; list all of its values in one")
-        sweep[key] = values
+            raise InputError(f"{label} {printable(key)}: given twice; list all of its values in one")
+        values = values.tolist() if hasattr(values, "tolist") else values
+        if not (isinstance(values, list | tuple | range) and values):
+            raise InputError(f"{label} {printable(key)}: give a list of one or more values")
+        sweep[key] = list(values)
     if (count := combinations(sweep)) > MAX_COMBINATIONS:
-        raise InputError(f"--vary: {count:,} combinations pass the limit of {MAX_COMBINATIONS:,}; vary less")
+        raise InputError(f"{label}: {count:,} combinations pass the limit of {MAX_COMBINATIONS:,}; vary less")
     return sweep
 
 
@@ -49,17 +63,18 @@ def combinations(sweep: Mapping[str, Sequence[Any]]) -> int:
 
 
 def planned_runs(
-    sources: Iterable[str], overrides: Mapping[str, Any], sweep: Mapping[str, Sequence[Any]]
+    sources: Iterable[Source], overrides: Mapping[str, Any], sweep: Mapping[str, Sequence[Any]]
 ) -> Iterator[PlannedRun]:
     """One scenario is held at a time. The last varied key changes fastest."""
     taken: set[str] = set()
     fixed = {key: value for key, value in overrides.items() if key not in sweep}
     for source in sources:
+        label = "scenario" if isinstance(source, Mapping) else str(source)
         for values in product(*sweep.values()):
             varied = dict(zip(sweep, values, strict=True))
             tags = "".join(f"_{_tag(key.split('.')[-1])}={_tag(value)}" for key, value in varied.items())
             for name, scenario in catalogue(source, fixed | varied):
-                yield PlannedRun(len(taken), _claim(name + tags, taken), source, varied, scenario)
+                yield PlannedRun(len(taken), _claim(name + tags, taken), label, varied, scenario)
 
 
 def _tag(value: Any) -> str:

@@ -1,13 +1,13 @@
 """`mfup batch`"""
 
-import tempfile
-from itertools import chain
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
-from mfup_cli.commands import options
+from mfup_cli.commands import options, terminal
 from mfup_cli.commands.endings import BAD_INPUT, FAILED
 from mfup_cli.commands.progress import working
 
@@ -41,46 +41,33 @@ def batch(
     Each run gives a result file and a row of DIR/batch.csv. One that fails does not stop the others, and
     one that is finished and unchanged is skipped.
     """
-    from mfup_cli.batch.processes import Processes
-    from mfup_cli.batch.runs import Finished, run_batch
-    from mfup_cli.batch.sweep import combinations, parse_sweep, planned_runs
-    from mfup_cli.commands.ledger import Ledger
+    from mfup_cli.batch.ledger import TABLE_NAME, Ledger
+    from mfup_cli.batch.many import finished_batch
+    from mfup_cli.batch.sweep import combinations, parse_sweep
+    from mfup_cli.commands.batch_summary import MOST_MESSAGES, print_batch
     from mfup_cli.numerics.parallel import worker_count
 
     sweep, folder = parse_sweep(vary), Path(out_dir)
-    table_path = folder / "batch.csv"
-    varied_files = [value for values in sweep.values() for value in values if isinstance(value, str)]
-    named_files = (options.scenario_files(source, overrides) for source in sources)
-    options.check_output(table_path, chain(varied_files, *named_files))
-    results_named = [name for name in (*sources, *varied_files) if name.lower().endswith(".h5")]
-    cores, least_runs = worker_count(workers), len(sources) * combinations(sweep)
+    least_runs = len(sources) * combinations(sweep)
+    cluster = None if scheduler is None else partial(options.cluster, scheduler)
 
-    with tempfile.TemporaryFile() as spool:
-        ledger = Ledger(spool)
-        with (
-            working() as progress,
-            Processes(cores) if scheduler is None else options.cluster(scheduler) as pool,
-        ):
+    with ExitStack() as until_printed:
+        with working() as progress:
 
-            def report(finished: Finished) -> None:
-                ledger.add(finished)
+            def report(ledger: Ledger, record: dict[str, Any]) -> None:
+                if "error" in record and ledger.statuses["failed"] <= MOST_MESSAGES:
+                    terminal.error(f"{record['name']}: {record['error']}")
                 # A catalogue's length is known only at its end.
                 progress("runs", len(ledger), least_runs if len(ledger) < least_runs else None)
 
             progress("runs", 0, least_runs if least_runs > 1 else None)
             try:
-                run_batch(
-                    planned_runs(sources, overrides, sweep),
-                    folder,
-                    pool,
-                    report,
-                    lambda path: options.check_output(path, results_named),
-                    cores if scheduler is None else 1,
+                ledger = until_printed.enter_context(
+                    finished_batch(sources, overrides, sweep, folder, worker_count(workers), cluster, report)
                 )
             except KeyboardInterrupt as interrupt:
                 interrupt.add_note("the same command goes on from here")
                 raise
-        ledger.write_csv(table_path, list(sweep))
-        ledger.print(table_path, as_json)
+        print_batch(ledger, folder / TABLE_NAME, as_json)
     if ledger.statuses["failed"]:
         raise click.exceptions.Exit(BAD_INPUT if ledger.bad_inputs == len(ledger) else FAILED)

@@ -26,14 +26,14 @@ def build_library(
 
     The cost is L2 + penalty * sigma^2. A scenario takes the file as loads.library.
     """
-    from mfup_cli.formats.library_file import library_to_mapping, write_library
-    from mfup_cli.mixture.library_design import design_library, l2_distance
+    from mfup_cli.formats.library_file import library_to_mapping
+    from mfup_cli.results import designed_library
 
     output = str(options.OUTPUTS / f"library-{components}.yaml") if output is None else output
     options.check_output(output, written=YAML)
-    library = design_library(components, penalty, preserve_variance)
-    l2, variance = l2_distance(library), float(library.weights @ library.means**2 + library.sigma**2)
-    write_library(output, library, l2=l2, variance=variance, penalty=penalty)
+    library = designed_library.build_library(components, penalty, preserve_variance=preserve_variance)
+    l2, variance = library.l2, library.variance
+    library.save(output)
     if as_json:
         terminal.print_json(
             {"output": output} | library_to_mapping(library) | {"l2": l2, "variance": variance}

@@ -12,7 +12,7 @@ import click
 
 from mfup_cli.commands import terminal
 from mfup_cli.commands.interrupts import SIGNALLED, STOPPED, signals_as_interrupts
-from mfup_cli.errors import ComputationError, InputError
+from mfup_cli.errors import ComputationError, InputError, explained
 
 FAILED, BAD_INPUT = 1, 2
 _CLOSED_PIPE = SIGNALLED + 13
@@ -34,14 +34,6 @@ def exit_status(run: Callable[[], None]) -> int:
                 return SIGNALLED + (received[0] if received else signal.SIGINT)
             return _reported(error)
     return 0
-
-
-def explained(error: Exception) -> str:
-    if isinstance(error, InputError | ComputationError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "out of memory: ask for fewer kernels, samples or output times, or use fewer --workers"
-    return f"unexpected {type(error).__name__}: {' '.join(str(error).split())}"
 
 
 def _reported(error: BaseException) -> int:

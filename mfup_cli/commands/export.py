@@ -4,7 +4,6 @@ import click
 
 from mfup_cli.commands import options, terminal
 from mfup_cli.commands.progress import working
-from mfup_cli.errors import InputError
 from mfup_cli.formats.phrases import counted
 
 
@@ -20,7 +19,8 @@ def export(path: str, output: str, as_json: bool) -> None:
     .oem  the same at the start and at every stored time
     .csv  a row for each kernel, or for each Monte Carlo sample
     """
-    from mfup_cli.results.export import export_format, export_samples
+    from mfup_cli.results.export import export_format
+    from mfup_cli.results.samples import export_samples
     from mfup_cli.results.storage import StoredSamples, open_stored
 
     kind = export_format(output)
@@ -30,10 +30,6 @@ def export(path: str, output: str, as_json: bool) -> None:
         progress("exporting", 0, None)
         stored = open_stored(path)
         if isinstance(stored, StoredSamples):
-            if kind != "csv":
-                raise InputError(
-                    f"{path}: samples export only as .csv; for .{kind}, name a result of propagate"
-                )
             export_samples(stored.scenario, stored.chunks(), output)
             content = f"{counted(stored.count, 'sample')} in GCRF"
         else:

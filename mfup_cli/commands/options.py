@@ -1,6 +1,5 @@
-"""Options that several commands share, and the checks behind them."""
+"""Options that several commands share."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -9,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from mfup_cli.commands import terminal
-from mfup_cli.errors import InputError
-from mfup_cli.formats.file_endings import check_ending
+from mfup_cli.formats.atomic import check_output as check_output
 
 if TYPE_CHECKING:
     from mfup_cli.batch.executors import Pool
@@ -77,38 +75,8 @@ def cluster(address: str) -> "Pool":
     return Cluster(address, terminal.warn)
 
 
-def check_output(
-    output: str | Path, inputs: Iterable[str | Path | None] = (), written: str | None = None
-) -> None:
-    """Refuse now, not after the work, a file that cannot be written or that the command reads.
-
-    A command that always writes one format names it as `written`, and the ending must then name no other.
-    """
-    from mfup_cli.formats.atomic import check_writable
-
-    if not str(output):
-        raise InputError("the output's name is empty; name a file")
-    if os.path.exists(output):
-        for path in inputs:
-            if path and os.path.exists(path) and os.path.samefile(path, output):
-                raise InputError(f"{output}: this is an input, and would be lost; choose another output")
-    if written:
-        check_ending(output, written)
-    check_writable(output)
-
-
 def scenario_files(source: str, overrides: Mapping[str, Any]) -> Iterator[str | Path]:
     """A scenario's own file, and those that it names."""
-    from mfup_cli.scenario.source import read_source
+    from mfup_cli.scenario.source import files_of
 
-    yield source
-    with suppress(InputError):
-        found = read_source(source, overrides)
-        keys = found.keys
-        for name in (
-            keys.state.file,
-            keys.loads and keys.loads.library,
-            keys.space_weather and keys.space_weather.file,
-        ):
-            if isinstance(name, str):
-                yield found.path("file", name)
+    return files_of(source, overrides)

@@ -11,7 +11,7 @@ import re
 import shutil
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -59,6 +59,24 @@ def write_text(path: str | Path, text: str) -> None:
     """Write UTF-8 text, whole or not at all."""
     with written_whole(path) as draft:
         draft.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+
+
+def check_output(
+    output: str | Path, inputs: Iterable[str | Path | None] = (), written: str | None = None
+) -> None:
+    """Refuse now, not after the work, a file that cannot be written or that the command reads.
+
+    A command that always writes one format names it as `written`, and the ending must then name no other.
+    """
+    if not str(output):
+        raise InputError("the output's name is empty; name a file")
+    if os.path.exists(output):
+        for path in inputs:
+            if path and os.path.exists(path) and os.path.samefile(path, output):
+                raise InputError(f"{output}: this is an input, and would be lost; choose another output")
+    if written:
+        check_ending(output, written)
+    check_writable(output)
 
 
 def check_writable(path: str | Path) -> None:

@@ -12,10 +12,12 @@ from mfup_cli.numerics.arrays import Floats
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Mixture:
-    """weights (K,), means (K, n), covariances (K, n, n).
+    """A weighted sum of K Gaussians in n dimensions, which are called kernels.
 
-    A distribution that fills only d < n dimensions has no density in n. Its density is then that of the
-    d coordinates `subspace` (d, n) · x.
+    Attributes:
+        weights, means, covariances: The kernels, (K,), (K, n) and (K, n, n).
+        subspace: None, unless the distribution fills only d < n dimensions and so has no density in n. Its
+            density is then that of the d coordinates `subspace` (d, n) · x.
     """
 
     weights: Floats
@@ -28,12 +30,12 @@ class Mixture:
 
     @property
     def mean(self) -> Floats:
-        """(n,)"""
+        """The mean (n,) of the whole mixture."""
         return self.means[0] + self.weights @ (self.means - self.means[0])
 
     @property
     def covariance(self) -> Floats:
-        """(n, n)"""
+        """The covariance (n, n) of the whole mixture."""
         offsets = self.means - self.mean
         total = np.tensordot(self.weights, self.covariances, 1) + offsets.T * self.weights @ offsets
         return (total + total.T) / 2
@@ -46,7 +48,7 @@ class Mixture:
         return log_mixture(*parts_in(self, self.subspace), points)[0].reshape(np.shape(states)[:-1])
 
     def sample(self, count: int, seed: int | None = None) -> Floats:
-        """(count, n)"""
+        """Random draws (count, n) from the mixture. The same seed gives the same draws."""
         rng = np.random.default_rng(seed)
         chosen = rng.choice(len(self.weights), count, p=self.weights / self.weights.sum())
         roots = cholesky(self.covariances)

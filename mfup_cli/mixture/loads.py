@@ -72,8 +72,20 @@ def loads_gmm(
 ) -> Mixture:
     """The distribution of f(x) for a Gaussian x with mean (n,) and covariance (n, n).
 
-    `f` maps n numbers to m numbers by arithmetic and NumPy's elementary functions. The index compares
-    all outputs and inputs as they are, so give them units in which they are of like size.
+    Args:
+        f: Maps n numbers to m numbers, by arithmetic and NumPy's elementary functions. The nonlinearity
+            index compares all outputs and inputs as they are, so give them units of like size.
+        mean, covariance: Those of x.
+        eps_nu: A kernel is split while its nonlinearity index is at least this.
+        alpha_min, n_max: No kernel is split that weighs less, or that comes from so many splits.
+        confidence: The index is taken over this many sigmas of a kernel.
+
+    Returns:
+        The mixture of Gaussians in the m outputs.
+
+    Raises:
+        InputError: The shapes disagree, the covariance is no covariance, or `f` branches on its argument.
+        ComputationError: `f` or its derivatives are not finite somewhere in the distribution.
     """
     centre, spread = np.atleast_1d(np.asarray(mean, float)), np.atleast_2d(np.asarray(covariance, float))
     _check(centre, spread, eps_nu=eps_nu, confidence=confidence)

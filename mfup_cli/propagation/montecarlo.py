@@ -103,21 +103,32 @@ def drawn_chunks(scenario: Scenario, count: int, seed: int, workers: int | None 
 
 
 def monte_carlo(
-    scenario: Scenario, samples: int = 10_000, seed: int = 0, *, workers: int | None = None
+    scenario: Scenario,
+    samples: int = 10_000,
+    seed: int = 0,
+    *,
+    states: ArrayLike | None = None,
+    workers: int | None = None,
 ) -> Samples:
-    """Draw from all of a scenario's uncertainty, and fly each draw to the end of the span on the numerical
-    model.
+    """Draw from all of a scenario's uncertainty, and fly each draw on the numerical model.
 
     Args:
         scenario: What `load_scenario` or `fit` returned.
         samples: How many trajectories to fly.
         seed: The same seed gives the same samples, on any number of workers.
+        states: Initial GCRF states (N, 6) in km and km/s, to fly instead of draws, and without noise or burn
+            errors. Further columns may give an uncertain Cd or Cr. `samples` and `seed` are then not used.
         workers: How many threads to use; by default one for each core.
 
     Returns:
         The initial and final states, in Cartesian GCRF, in km and km/s.
 
     Raises:
-        InputError: The number of samples or the seed is out of range, or some draws are no Earth orbits.
+        InputError: The number of samples or the seed is out of range, or a start is no Earth orbit.
     """
+    if states is not None:
+        sampler = Sampler(scenario)
+        initial = sampler.checked_states(states)
+        chunks = (initial[index * CHUNK :][:CHUNK] for index in range(chunk_count(len(initial))))
+        return Samples.concatenate([sampler.flown(chunk, workers) for chunk in chunks])
     return Samples.concatenate(list(drawn_chunks(scenario, samples, seed, workers)))

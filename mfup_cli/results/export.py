@@ -1,13 +1,11 @@
 """Results in the formats that other tools read."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mfup_cli.astro.elements import ElementSet
 from mfup_cli.errors import InputError
 from mfup_cli.formats.ccsds.writers import write_opm
 from mfup_cli.formats.csv_table import write_csv
@@ -16,7 +14,6 @@ from mfup_cli.formats.delivery.table import Table
 from mfup_cli.results.distribution import Distribution
 from mfup_cli.results.export_spacecraft import burns_beyond, spacecraft_at
 from mfup_cli.results.one_gaussian import misfit_of
-from mfup_cli.results.samples import Samples
 from mfup_cli.scenario.model import Scenario
 from mfup_cli.version import __version__
 
@@ -71,21 +68,8 @@ def export_kernels(result: Distribution, path: str | Path) -> list[str]:
     labels, (rows, columns) = result.elements.labels, np.tril_indices(6)
     cells = [f"cov_{labels[row]}_{labels[column]}" for row, column in zip(rows, columns, strict=True)]
     values = np.column_stack([result.weights, result.means, result.covariances[:, rows, columns]])
-    write_csv(path, ["weight", *_headings(result.elements), *cells], values)
+    write_csv(path, ["weight", *result.elements.headings, *cells], values)
     return []
-
-
-def export_samples(scenario: Scenario, chunks: Iterable[Samples], path: str | Path) -> None:
-    """A row for each sample: its final state, whether it re-entered, and its initial state."""
-    state = _headings(ElementSet("cartesian", scenario.forces.mu_km3_s2))
-    initial = [f"initial_{name}" for name in (*state, *scenario.uncertain_coefficients)]
-
-    def rows() -> Iterator[list[Any]]:
-        for chunk in chunks:
-            columns = (chunk.states.tolist(), chunk.reentered.tolist(), chunk.initial_states.tolist())
-            yield from ([*final, lost, *start] for final, lost, start in zip(*columns, strict=True))
-
-    write_csv(path, [*state, "reentered", *initial], rows())
 
 
 def _warnings(result: Distribution, steps: list[Distribution]) -> list[str]:
@@ -118,8 +102,3 @@ def _left_out(scenario: Scenario) -> list[str]:
 
 def _names(scenario: Scenario) -> dict[str, Any]:
     return {"object_name": scenario.object_name or scenario.name, "object_id": scenario.object_id}
-
-
-def _headings(elements: ElementSet) -> list[str]:
-    units = ("" if unit == "1" else "_" + unit.replace("/", "_") for unit in elements.units)
-    return [label + unit for label, unit in zip(elements.labels, units, strict=True)]

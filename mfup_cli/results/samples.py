@@ -1,12 +1,15 @@
 """Monte Carlo samples."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from mfup_cli.astro.elements import ElementSet
+from mfup_cli.errors import InputError
+from mfup_cli.formats.csv_table import write_csv
 from mfup_cli.numerics.arrays import Bools, Floats
 from mfup_cli.results.writing import save_samples
 from mfup_cli.scenario.model import Scenario
@@ -66,7 +69,30 @@ class Samples:
         """
         save_samples(path, self.scenario, len(self.states), self.seed, [self.datasets])
 
+    def export(self, path: str | Path) -> None:
+        """Write a CSV row for each sample: its final state, whether it re-entered, and its initial state.
+
+        Raises:
+            InputError: The name does not end in `.csv`, or the file cannot be written.
+        """
+        export_samples(self.scenario, [self], path)
+
     @property
     def datasets(self) -> dict[str, Any]:
         """What a file holds for each sample."""
         return self.arrays | {"reentered": self.reentered}
+
+
+def export_samples(scenario: Scenario, chunks: Iterable[Samples], path: str | Path) -> None:
+    """`Samples.export`, for samples that come in chunks."""
+    if Path(path).suffix.lower() != ".csv":
+        raise InputError(f"{path}: samples export only as .csv; for a message, name a result of propagate")
+    state = ElementSet("cartesian", scenario.forces.mu_km3_s2).headings
+    initial = [f"initial_{name}" for name in (*state, *scenario.uncertain_coefficients)]
+
+    def rows() -> Iterator[list[Any]]:
+        for chunk in chunks:
+            columns = (chunk.states.tolist(), chunk.reentered.tolist(), chunk.initial_states.tolist())
+            yield from ([*final, lost, *start] for final, lost, start in zip(*columns, strict=True))
+
+    write_csv(path, [*state, "reentered", *initial], rows())

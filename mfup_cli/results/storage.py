@@ -58,6 +58,9 @@ class StoredSamples:
 def load(path: str | Path) -> Result | Samples:
     """Open a file that `mfup propagate`, `mfup batch`, `mfup montecarlo` or a `save` wrote.
 
+    Args:
+        path: The HDF5 file, of this version of mfup or of any earlier one.
+
     Returns:
         The result or the samples, whichever the file holds.
 

@@ -6,6 +6,7 @@ from mfup_cli.astro.elements import ElementSet
 from mfup_cli.astro.time import Epoch
 from mfup_cli.dynamics.burns import Burn
 from mfup_cli.dynamics.force_model import ForceModel
+from mfup_cli.formats.phrases import counted
 from mfup_cli.mixture.library import Library
 from mfup_cli.numerics.arrays import Floats
 
@@ -43,9 +44,16 @@ class Noise:
     acceleration_psd_km2_s3: tuple[float, float, float]  # of white noise: radial, along-track, cross-track
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
-    """What `load_scenario` returns. Exactly one of `loads` and `tolerance` is set."""
+    """One orbit with its uncertainty, its forces and its span, ready to be propagated.
+
+    Attributes:
+        name: What its files are called.
+        state_gcrf, covariance_gcrf: The start, (6,) and (6, 6), in Cartesian GCRF, in km and km/s.
+        duration_s: The length of the span, which is negative for a span into the past.
+        warnings: What is doubtful in it.
+    """
 
     name: str  # safe as a file name
     object_name: str | None
@@ -64,7 +72,7 @@ class Scenario:
     integrate_in: str  # cartesian | alternate-mean
     correction: str  # none | osculating | tle | fitted
     moments: str  # unscented | cut4 | cut6 | montecarlo | exact
-    loads: Loads | None
+    loads: Loads | None  # exactly one of this and `tolerance` is set
     tolerance: Tolerance | None
     warnings: tuple[str, ...]
     document: str  # YAML that needs no other file and loads as this very scenario
@@ -72,6 +80,11 @@ class Scenario:
     noise: Noise | None = None
     burns: tuple[Burn, ...] = ()  # those that the span meets, in order of time; no two overlap
     mass_kg: float | None = None  # at the epoch, where the scenario or its file gives it
+
+    def __repr__(self) -> str:
+        span = f"{self.epoch.iso(0)} to {(self.epoch + self.duration_s).iso(0)} UTC"
+        warnings = f", {counted(len(self.warnings), 'warning')}" if self.warnings else ""
+        return f"<Scenario {self.name!r} in the {self.world} world: {span}{warnings}>"
 
     @property
     def covariance_gcrf(self) -> Floats:

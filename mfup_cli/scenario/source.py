@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -99,3 +100,19 @@ def file_or_example(name: str | Path) -> tuple[Path, tuple[str, ...]]:
             if path.is_file() and path.name in (str(name), f"{name}.yaml"):
                 return path, (f"{name} is not a file here: running the bundled example of that name",)
     return Path(name), ()
+
+
+def files_of(source: str | Path | Mapping[str, Any], overrides: Mapping[str, Any]) -> Iterator[str | Path]:
+    """A scenario's own file, and those that it names."""
+    if not isinstance(source, Mapping):
+        yield source
+    with suppress(InputError):
+        found = read_source(source, overrides)
+        keys = found.keys
+        for name in (
+            keys.state.file,
+            keys.loads and keys.loads.library,
+            keys.space_weather and keys.space_weather.file,
+        ):
+            if isinstance(name, str):
+                yield found.path("file", name)

@@ -55,6 +55,8 @@ def test_thresholds_default_to_the_papers(load):
 def test_examples_load_by_name_with_one_notice(load, path):
     overrides = {} if path.suffix == ".yaml" else {"duration": "1 h"}
     overrides |= {"state.object": 1} if path.suffix == ".cdm" else {}
+    sigmas = {"sigma_position_km": [1, 1, 1], "sigma_velocity_m_s": [1, 1, 1]}
+    overrides |= {"uncertainty": sigmas} if path.suffix == ".tle" else {}
     assert load(path, overrides).warnings == ()
     (notice,) = load(path.name, overrides).warnings
     assert "bundled example" in notice
