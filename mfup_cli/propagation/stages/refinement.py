@@ -5,6 +5,7 @@ The kernels of one output time mostly serve the times just before it too. They a
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,16 @@ from mfup_cli.propagation.stages.models import Flow
 from mfup_cli.propagation.stages.probes import Probes
 from mfup_cli.propagation.stages.sampling import Places, accuracy_at, probes_for, samples_of
 from mfup_cli.results.distribution import Accuracy
+from mfup_cli.results.divergence import Flown
 from mfup_cli.results.result import Result
 
 _ATTEMPTS = 7
 # Shares of the goals. The rest is for the estimates' noise.
 _DIVERGENCE_SHARE, _POSITION_SHARE, _POSITION_SHARE_WITH_FIT = 0.88, 0.6, 0.8
 _CAUTION = 0.3
+# In 7 of 18,718 real objects, one probe far in a tail put the measured divergence at up to twice its aim,
+# whatever the split. Such a miss is measured again, on so many times the probes.
+_EXCESS_OF_ONE_PROBE, _MORE_PROBES = 3.0, 8
 _KERNELS_AFTER_A_POOR_FIT = 2000  # more would only follow the fit's errors more closely
 # Lent kernels must meet this share of the aims, which is two sigmas of the measurement's noise below them.
 _SHARE_WHEN_LENT = 0.6
@@ -83,10 +88,8 @@ def refine(
     lent = later and not survival and _with_kernels_of(later, variables, aims, flow, fitted, expand, assemble)
     if lent:
         return lent
-    probes = probes_for(variables, aims.divergence, fitted)
-    samples = samples_of(flow, variables, probes, fitted)
 
-    def measured(split: Split) -> Refined:
+    def measured(probes: Probes, samples: Flown, split: Split) -> Refined:
         result, places = assemble(split), Places.of(probes, split.kernels)
         until_s = _LENT_DOWN_TO * abs(variables.time_s) if len(split.kernels) > 1 else 0.0
         # The last time has too many probes to lend. Kernels that were cut short or cut off are its own.
@@ -97,8 +100,15 @@ def refine(
         )
 
     root = survival.kernels if survival else Kernels.standard(variables.count)
-    attempts = _attempts(variables, aims, root, expand, measured)
-    return min(attempts, key=lambda attempt: max(_excess(attempt.accuracy, aims)))
+    for more in (1, _MORE_PROBES):
+        probes = probes_for(variables, aims.divergence / more, fitted)
+        measure = partial(measured, probes, samples_of(flow, variables, probes, fitted))
+        attempts = _attempts(variables, aims, root, expand, measure)
+        best = min(attempts, key=lambda attempt: max(_excess(attempt.accuracy, aims)))
+        divergence, is_full = _excess(best.accuracy, aims)[0], len(best.split.kernels) > aims.max_kernels / 2
+        if survival or is_full or not 1 < divergence <= _EXCESS_OF_ONE_PROBE:
+            break
+    return best
 
 
 def _with_kernels_of(
