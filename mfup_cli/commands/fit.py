@@ -1,5 +1,6 @@
 """`mfup fit`"""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -49,6 +50,7 @@ def fit(
     inputs = [*files, *(value for value in overrides.values() if isinstance(value, str))]
     if output is not None:
         options.check_output(output, inputs, YAML)
+        overrides = {"name": Path(output).stem} | overrides  # so that sat.yaml gives outputs/sat.h5
     if picture is not None:
         from mfup_cli.plots.figure import check_figure_path, save_figure
         from mfup_cli.plots.residuals import residuals_figure
@@ -76,13 +78,14 @@ def _print_summary(scenario: "FittedScenario", output: str, picture: str | None)
     hours = -scenario.residuals.times_s[scenario.residuals.used][0] / 3600
     span = f"{figure(hours)} h" if hours < 72 else f"{figure(hours / 24)} days"
     radial, along, across = (figure(sigma, 2) for sigma in sigma_rtn_m(scenario))
-    terminal.fact("epoch", f"{scenario.epoch.iso(3)} UTC")
-    terminal.fact("data", f"{counted(scenario.points, scenario.noun)} over {span}")
-    terminal.fact("residuals", f"{figure(scenario.rms_m)} m rms")
-    terminal.fact("sigmas", f"{radial} m radial, {along} m along-track, {across} m cross-track")
+    terminal.fact("Epoch", f"{scenario.epoch.iso(3)} UTC")
+    terminal.fact("Data", f"{counted(scenario.points, scenario.noun)} over {span}")
+    terminal.fact("Residuals", f"{figure(scenario.rms_m)} m rms")
+    terminal.fact("Sigmas", f"{radial} m radial, {along} m along-track, {across} m cross-track")
     for name in ("cd", "cr"):
         if product := product_m2_kg(scenario.forces, name):
             sigma = figure(sigma_percent(scenario, name), 2)
             terminal.fact(f"{name.title()}·A/m", f"{figure(product)} m²/kg ± {sigma}%")
-    terminal.fact("forces", ", ".join(scenario.forces.names))
-    terminal.fact("wrote", ", ".join(filter(None, (output, picture))))
+    terminal.fact("Forces", ", ".join(scenario.forces.names))
+    terminal.fact("File", output)
+    terminal.fact("Plot", picture or "")
