@@ -80,7 +80,7 @@ class _Mfup(click.Group):
     "mfup",
     cls=_Mfup,
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="To start, run a bundled example: mfup propagate heo.yaml",
+    epilog="To start, run a bundled example: mfup propagate real.yaml",
 )
 @click.version_option(__version__, message="mfup %(version)s")
 def main() -> None:

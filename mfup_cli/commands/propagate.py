@@ -27,8 +27,8 @@ def propagate(
 ) -> None:
     """Propagate a scenario's uncertainty into a Gaussian mixture.
 
-    SCENARIO is a YAML file; an OPM, OMM, CDM or TLE file; an ephemeris; or a bundled example: heo.yaml,
-    leo.yaml, meo.yaml, geo.yaml, tle.yaml or opm.yaml.
+    SCENARIO is a YAML file; an OPM, OMM, CDM or TLE file; an ephemeris; or the name of a bundled
+    example, such as real.yaml, heo.yaml or example.tle.
     """
     from mfup_cli.commands.summary import print_result
     from mfup_cli.propagation.propagate import propagate as propagate_scenario
