@@ -6,6 +6,8 @@ BIN := .venv/bin
 
 demo: .venv/.core
 	$(BIN)/mfup propagate scenarios/heo.yaml
+	$(BIN)/mfup propagate scenarios/real.yaml --set duration=7d
+	$(BIN)/mfup plot outputs/real.h5
 
 test: .venv/.dev
 	$(BIN)/pytest

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mfup_cli.errors import InputError
+from mfup_cli.formats.phrases import counted, figure
 from mfup_cli.mixture.density import log_overlap
 from mfup_cli.mixture.gaussians import parts_in
 from mfup_cli.numerics.arrays import Floats, Ints
@@ -33,6 +34,13 @@ class SampleComparison:
     divergence_error: float | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        divergence = "" if self.divergence is None else f", divergence {self.divergence:.2g} nats"
+        return (
+            f"<SampleComparison with {counted(self.samples, 'sample')}: "
+            f"position RMSE {figure(self.position_rmse_m)} m{divergence}>"
+        )
 
 
 @dataclass(frozen=True)
