@@ -9,21 +9,22 @@ import numpy as np
 from daceypy import DA
 
 from mfup_cli.numerics import opcodes as op
-from mfup_cli.numerics import replay
+from mfup_cli.numerics import replay, tape
 
 
 @contextmanager
 def tapes_played() -> Iterator[list[Any]]:
     """Collects the instructions of each tape that runs on polynomials inside the block."""
-    played, real = [], replay.run
+    played = []
 
     def spy(instructions: Any, literals: Any, outputs: Any, rows: int, basis: Any, inputs: Any) -> Any:
         if len(basis) > 1:
             played.append((instructions, basis))
-        return real(instructions, literals, outputs, rows, basis, inputs)
+        return replay.run(instructions, literals, outputs, rows, basis, inputs)
 
-    with mock.patch.object(replay, "run", spy):
+    with mock.patch.object(tape, "_replay", lambda: spy):
         yield played
+    assert played
 
 
 def same_operations(played: list[Any]) -> Callable[[], None]:
