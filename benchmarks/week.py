@@ -92,7 +92,7 @@ def ten_weeks() -> Iterator[Row]:
         return seconds, f"{shown(seconds)}, {len(result.weights)} kernels, {result.report.trajectories} flown"
 
     week, week_text = seconds_and_text(7)
-    for days in (21, 70):
+    for days in (21, 49, 70):
         seconds, text = seconds_and_text(days)
         yield Row(
             f"{days} real days at 550 km", text, f"7 days, {week_text}", seconds / week, at_most=days / 7
