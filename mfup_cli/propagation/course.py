@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from mfup_cli.astro.elements import ElementSet
 from mfup_cli.numerics.arrays import Bools, Floats
 from mfup_cli.numerics.functions import wrapped
-from mfup_cli.propagation.drag_product import product_covariances, product_offsets
+from mfup_cli.propagation.inputs.drag_product import product_covariances, product_offsets
 from mfup_cli.propagation.inputs.random_inputs import RandomInputs, Response
 from mfup_cli.propagation.inputs.variables import variables_at
 from mfup_cli.propagation.numerical import numerical_model

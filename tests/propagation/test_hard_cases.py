@@ -61,3 +61,12 @@ def test_too_many_kernels_at_too_many_times_are_refused_after_the_first():
 def test_cases_beyond_the_surveys_own(number):
     checked = outcome(case(number, seed=7)[1], samples=512)
     assert checked.converged and not checked.understated and checked.worst_region < 0.07
+
+
+def test_a_transfer_orbit_whose_few_perigees_skew_the_drag():
+    checked = outcome(case(26)[1], samples=512)
+    assert checked.converged and checked.divergence < 0.01
+
+
+def test_a_cloud_that_straddles_its_perigee_does_not_understate_its_error():
+    assert not outcome(case(6)[1], samples=512).understated

@@ -11,8 +11,10 @@ import mfup_cli as mfup
 from benchmarks.survey import REGIONS, region_shares
 from mfup_cli.analysis.compare import compare_with_samples
 from mfup_cli.astro.frames import sigmas_rtn
+from mfup_cli.propagation.inputs.drag_product import product_offsets
 from mfup_cli.propagation.inputs.effect import Effect, gauss_markov
 from mfup_cli.propagation.inputs.random_inputs import RandomInputs
+from mfup_cli.propagation.inputs.variables import variables_at
 
 CASES = json.loads((Path(__file__).parents[1] / "data/noise.json").read_text())["cases"]
 
@@ -143,7 +145,7 @@ def test_the_density_process_has_unit_variance_and_its_half_life():
 
 
 @pytest.mark.parametrize("correlation", [0.0, 0.8])
-def test_an_effects_three_forms_agree_with_the_plain_sum(correlation):
+def test_an_effects_forms_agree_with_the_plain_sum(correlation):
     pieces = np.array([0, 0, 1, 3, 3, 3, 4])
     effect = Effect(np.random.default_rng(0).normal(size=(7, 6, 2)), pieces, 5, correlation)
     normals = np.eye(10).reshape(10, 5, 2)
@@ -153,3 +155,19 @@ def test_an_effects_three_forms_agree_with_the_plain_sum(correlation):
     assert effect.offsets(normals, np.array([2, 7])) == pytest.approx(plain[:, [1, 6]])
     assert effect.final_loadings() == pytest.approx(plain[:, -1].T)
     assert effect.covariances()[1:] == pytest.approx(np.einsum("ngi,ngj->gij", plain, plain))
+    with_force = np.einsum("ni,npc->ipc", plain[:, 3], gauss_markov(normals, correlation))
+    assert effect.covariances_with_force(4) == pytest.approx(with_force)
+
+
+@pytest.mark.parametrize("t", [0, 1])
+def test_the_variables_curvature_is_what_they_foretell_of_the_drags_product(t):
+    inputs = RandomInputs.of(mfup.load_scenario("real.yaml", {"duration": "6 h", "every": "3 h"}))
+    response = inputs.response([3 * 3600.0, 6 * 3600.0])
+    variables, z = variables_at(response, t), np.random.default_rng(0).normal(size=(20_000, inputs.size))
+    points, rest = (
+        offsets[:, t] @ variables.from_offset.T
+        for offsets in (response.offsets(z), product_offsets(response, z))
+    )
+    products = (points[:, :, None] * points[:, None, :] - np.eye(6)).reshape(len(z), -1)
+    sampled = products @ np.linalg.lstsq(products, rest)[0]
+    assert np.linalg.norm(products @ variables.curvature.T - sampled) < 0.1 * np.linalg.norm(sampled)

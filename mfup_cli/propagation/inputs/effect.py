@@ -1,7 +1,6 @@
 """The linear effect on a trajectory of a random force that is constant in pieces of time."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -38,12 +37,12 @@ class Effect:
 
     def final_loadings(self) -> Floats:
         """The start offset at the last time by the standard normals, (6, P · c)."""
-        felt = _decaying_sums(self._piece_gains[:, ::-1], self.correlation)[:, ::-1]
+        felt = _decaying_sums(self.piece_gains()[:, ::-1], self.correlation)[:, ::-1]
         return (felt * _innovation_sigmas(self.piece_count, self.correlation)[:, None]).reshape(6, -1)
 
     def covariances(self) -> Floats:
         """The covariance of the start offset at each time, (G, 6, 6)."""
-        totals = self._piece_gains
+        totals = self.piece_gains()
         carried = (_decaying_sums(totals, self.correlation) - totals).transpose(1, 0, 2)
         before = np.cumsum(self.gains, axis=0) - self.gains
         # This is the covariance of the offset in the middle of each interval with the force's value there.
@@ -51,11 +50,16 @@ class Effect:
         halves = (shared + self.gains / 2) @ self.gains.transpose(0, 2, 1)
         return np.cumsum(np.concatenate([np.zeros((1, 6, 6)), halves + halves.transpose(0, 2, 1)]), axis=0)
 
-    @cached_property
-    def _piece_gains(self) -> Floats:
-        """The gains summed over each piece, (6, P, c)."""
+    def covariances_with_force(self, row: int) -> Floats:
+        """The covariance of the start offset at one time with the force in each piece, (6, P, c)."""
+        totals = self.piece_gains(row)
+        from_later = _decaying_sums(totals[:, ::-1], self.correlation)[:, ::-1]
+        return _decaying_sums(totals, self.correlation) + from_later - totals
+
+    def piece_gains(self, row: int | None = None) -> Floats:
+        """The gains summed over each piece, (6, P, c), up to one time or to the last."""
         totals = np.zeros((self.piece_count, *self.gains.shape[1:]))
-        np.add.at(totals, self.pieces, self.gains)
+        np.add.at(totals, self.pieces[:row], self.gains[:row])
         return totals.transpose(1, 0, 2)
 
 

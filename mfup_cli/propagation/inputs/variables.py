@@ -13,6 +13,7 @@ import numpy as np
 from mfup_cli.astro.elements import ElementSet
 from mfup_cli.mixture.kernels import pseudo_inverse, triangular_root
 from mfup_cli.numerics.arrays import Floats
+from mfup_cli.propagation.inputs.drag_product import product_curvature
 from mfup_cli.propagation.inputs.random_inputs import Response
 from mfup_cli.results.initial import InitialGaussian, scales_of
 
@@ -31,12 +32,12 @@ class Variables:
     slopes: Floats  # (6, d): the elements at this time by the variables
     from_offset: Floats | None  # (d, 6): the variables by the start offset, where they are folded
     to_start: Floats  # (the start's variables, d): what is expected of those, given these
+    curvature: Floats | None  # (d, d²): what noise in the drag adds to them at second order
 
     @staticmethod
     def stacked(times: Sequence["Variables"]) -> "Variables":
         """The stack of times that have the same number of variables."""
-        names = ["time_s", "nominal_gcrf", "offset_axes", "slopes", "to_start"]
-        names += ["from_offset"] * times[0].is_folded
+        names = [name for name, value in vars(times[0]).items() if isinstance(value, np.ndarray | float)]
         stacks: dict[str, Any] = {name: np.array([getattr(at, name) for at in times]) for name in names}
         return replace(times[0], **stacks)
 
@@ -75,12 +76,16 @@ def variables_at(response: Response, t: int) -> Variables:
     """At the response's time number `t`."""
     start, sensitivity, row = response.inputs.start, response.sensitivity, response.rows[t]
     axes, from_offset, to_start = response.start_loadings[t], None, np.eye(start.variables)
+    curvature = None
     if response.effects:
         covariance = response.covariances[t]
         axes, pivots = triangular_root(covariance, _LEAST_NEW_VARIANCE * np.diag(covariance) + 1e-50)
         from_offset = np.zeros((len(pivots), 6))
         from_offset[:, pivots] = np.linalg.inv(axes[pivots])
         to_start = (from_offset @ response.start_loadings[t]).T
+        curvature = product_curvature(response, t, from_offset, to_start)
     time_s, nominal_gcrf = float(sensitivity.times_s[row]), sensitivity.states_gcrf[row]
     slopes = sensitivity.transitions[row] @ axes
-    return Variables(start, time_s, nominal_gcrf, sensitivity.elements, axes, slopes, from_offset, to_start)
+    return Variables(
+        start, time_s, nominal_gcrf, sensitivity.elements, axes, slopes, from_offset, to_start, curvature
+    )

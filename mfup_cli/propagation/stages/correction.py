@@ -44,6 +44,7 @@ class Corrected:
     centre: Floats  # (6,): the nominal trajectory's mean elements
     offset: Floats  # (6,): this and `gain` make the base model exact to first order
     gain: Floats  # (6, d)
+    curvature: Floats | None  # (6, d²): the terms of second order that are known without trajectories
     slopes: Floats  # (6, d): those of the elements, averaged over the cloud once there is a fit
     frame: Floats  # (d, d): the polynomials' variables are frame.T · variables
     phase: Polynomial | None = None  # the smooth part of the longitude's correction, where waves are used
@@ -51,12 +52,11 @@ class Corrected:
 
     def at(self, place: int, base: Flow) -> "Corrected":
         """One time of a stack, with that time's base model."""
-        arrays = (array[place] for array in (self.centre, self.offset, self.gain, self.slopes, self.frame))
-        centre, offset, gain, slopes, frame = arrays
+        arrays: dict[str, Any] = {
+            name: value[place] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
         phase, polynomials = self.phase and self.phase[place], tuple(p[place] for p in self.polynomials)
-        return Corrected(
-            base, self.base_has_terms, self.mean, centre, offset, gain, slopes, frame, phase, polynomials
-        )
+        return replace(self, base=base, phase=phase, polynomials=polynomials, **arrays)
 
     @property
     def is_wide(self) -> bool:
@@ -73,6 +73,8 @@ class Corrected:
         """The elements without the polynomials, and the two arguments of those."""
         guess = self.mean.from_cartesian(self.base(points), self.base_has_terms)
         guess = guess + transformed(self.gain, points)
+        if self.curvature is not None:
+            guess = guess + transformed(self.curvature, _centred_products(points))
         guess, along_frame = shifted(guess, self.offset[..., None, :]), transformed(self.frame.mT, points)
         if self.phase is None:
             return guess, along_frame, None
@@ -112,8 +114,9 @@ def first_order(model: Model, variables: Variables) -> Corrected:
     origin = Taylor.identity(np.zeros((*nominal.shape[:-1], variables.count)))
     error, true = (true - mean.from_cartesian(base(origin), has_terms))[..., 0, :, :], true[..., 0, :, :]
     frame = np.eye(variables.count)
+    curvature = None if variables.curvature is None else true.jacobian @ variables.curvature
     return Corrected(
-        base, has_terms, mean, true.constant, error.constant, error.jacobian, true.jacobian, frame
+        base, has_terms, mean, true.constant, error.constant, error.jacobian, curvature, true.jacobian, frame
     )
 
 
@@ -195,6 +198,14 @@ def _sorted_frame(slopes: Floats) -> Floats:
         across = frame[..., 1:]
         frame[..., 1:] = across @ np.linalg.svd(_ROUGHNESS[:, None] * slopes @ across)[2].mT
     return frame
+
+
+@recorded
+def _centred_products(variables: Numbers) -> Numbers:
+    """The d² products of two variables, less their means."""
+    return [
+        x * y - 1.0 if i == j else x * y for i, x in enumerate(variables) for j, y in enumerate(variables)
+    ]
 
 
 @recorded

@@ -19,9 +19,9 @@ from mfup_cli.propagation.stages.goals import Goals
 from mfup_cli.propagation.stages.models import Flow
 from mfup_cli.propagation.stages.trajectories import Sample
 
-_MOST_STRETCH = (
-    1.5  # of the fit's variables; any further widening is linear, since the fit has not been there
-)
+# Of the fit's variables. Any further widening is linear, since the fit has not been there.
+_MOST_STRETCH = 1.5
+_LOST_SIGMAS = 4.0  # a larger miss costs no more: the sample has left the cloud either way
 _HOPELESS = 1e3  # the change of variables that stands for a prediction that is no orbit at all
 
 
@@ -64,12 +64,14 @@ def judged(model: Corrected, variables: Variables, goals: Goals, known: Sample, 
     if variables.is_folded:
         stretches = np.sqrt(1 + np.maximum(sizes, 0.0))
         scatter = sizes / stretches**2  # as shares of the widened distribution's variance
-        faulty = _share_of_faults(changes @ axes / stretches[..., None, :], fresh.twins)
+        widened = changes @ axes / stretches[..., None, :]
+        faulty = _share_of_faults(widened, fresh.twins)
         terms, weights = len(model.polynomials[-1].terms), fit_weights(known.weights, variables)
         # Noise leaks into each fitted coefficient, and the scatter itself is known only from a sample.
         leaking = max(terms, 2) * np.sum(weights**2) / weights.sum() ** 2
         sampling = (scatter.sum(-1) ** 2 + np.sum(scatter**2, -1)) * np.sum(shares**2, -1) / 4
         divergence = np.maximum(faulty, min(leaking, 1.0)) * scatter.sum(-1) / 2 + sampling
+        divergence = divergence + _cost_of_unevenness(widened, shares)
         faulty = _share_of_faults(misses_m, fresh.twins) if goals.position_is_asked else 0.0
         position_m, scatter_m = position_m * faulty**0.5, position_m * (1 - faulty) ** 0.5
 
@@ -111,3 +113,14 @@ def _share_of_faults(errors: Floats, twins: int) -> Any:
     likeness = 2 * np.sum(first * second, -1) / (np.sum(first**2 + second**2, -1) + 1e-300)
     chance = 1.4 / np.sqrt(twins)  # two sigmas of that mean, where all is scatter
     return np.clip((likeness.mean(-1) - chance) / (1 - chance), 0.0, 1.0)
+
+
+def _cost_of_unevenness(errors: Floats, shares: Floats) -> Any:
+    """The nats that it costs to widen the cloud evenly, where its scatter (N, d) is not even.
+
+    A local variance s costs var(s) / 4 along each axis. Scatter that is Gaussian at each place has a fourth
+    moment of 3 E[s²].
+    """
+    squares, shares = np.minimum(errors**2, _LOST_SIGMAS**2), shares[..., None]
+    variances = np.sum(shares * squares**2, -2) / 3 - np.sum(shares * squares, -2) ** 2
+    return np.maximum(variances.sum(-1), 0.0) / 4
