@@ -23,7 +23,7 @@ _NUMBER = r"-?\d(?:,?\d)*(?:\.\d+)?(?:e[-+]?\d+)?"
 _WORD = re.compile(rf"\.\.\.|\d{{4}}-\d\d-\d\d(?![T ]\d\d:)|{_EPOCH}|{_NUMBER}|[^\W\d]\w*|\S")
 # Processors differ in their last digits, and so in the fits and splits that they choose. These lines tell of
 # such choices, or of small differences, so only their form is checked.
-_VARYING = re.compile(r"kernel|nats|trajectories|RMSE|index|%$")
+_VARYING = re.compile(r"kernel|nats|trajectories|RMSE|index|%$|^\d+ (h|days) ")
 
 
 def check(page, folder):

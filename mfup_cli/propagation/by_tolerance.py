@@ -101,7 +101,8 @@ def by_tolerance(
                 accuracy = accuracy_of(result, trajectories.for_check(variables, t))
                 if fitted and fitted.fit.scatter_m:
                     accuracy = _with_scatter_of(fitted.fit, accuracy)
-            accuracy = _with_shared_error(trajectories.allowed_error_m or 0.0, accuracy)
+            if (rmse_m := accuracy.position_rmse_m) is not None:
+                accuracy = replace(accuracy, position_rmse_m=trajectories.with_integrator_error(rmse_m))
         result = replace(result, accuracy=accuracy, report=replace(result.report, nu_single=index))
         outcomes.append(
             (result, tolerance_complaint(result, goals, bool(fitted and fitted.fit.shortfall > 1)))
@@ -143,9 +144,3 @@ def _with_scatter_of(fit: Fit, accuracy: Accuracy) -> Accuracy:
     """Other trajectories have measured the whole error. The fit tells which share of it is scatter."""
     share = fit.scatter_m / math.hypot(fit.scatter_m, fit.position_error_m)
     return replace(accuracy, scatter_m=float(share * (accuracy.position_rmse_m or 0.0)))
-
-
-def _with_shared_error(error_m: float, accuracy: Accuracy) -> Accuracy:
-    """No check can see an error that every trajectory has, so the estimate counts all that was allowed."""
-    rmse_m = accuracy.position_rmse_m
-    return accuracy if rmse_m is None else replace(accuracy, position_rmse_m=math.hypot(rmse_m, error_m))

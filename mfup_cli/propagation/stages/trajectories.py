@@ -1,5 +1,6 @@
 """The numerical trajectories of one run. Each is flown once, to every output time."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -31,6 +32,7 @@ _FRUGAL_BATCHES = (32, 32, 64, 96, *_BATCHES[2:])
 _COSTLY_WORK, _DEGREE_OF_THE_REST = 5000, 20
 _CHECK_TRAJECTORIES = 1024
 _TWIN_SHARE, _LEAST_TWINS = 8, 16
+_REFLOWN = 8  # they fill one group of lanes
 
 
 class Sample(NamedTuple):
@@ -60,6 +62,7 @@ class _Batch:
     states_gcrf: Floats  # (N, T, 6)
     log_volumes: Floats  # (N, T)
     twins: int
+    last_z: Floats  # (_REFLOWN, size): all the random inputs of the last few
 
     def points(self, variables: Variables, t: int) -> Floats:
         return self.start_z if variables.from_offset is None else self.offsets[:, t] @ variables.from_offset.T
@@ -85,8 +88,8 @@ class Trajectories:
         self.batch_sizes = _FRUGAL_BATCHES if are_costly(scenario) else _BATCHES
         # The earlier times of `every` have far finer goals than the last, so they leave nothing to spare.
         spares = are_costly(scenario) and scenario.correction == "fitted" and len(response.rows) == 1
-        self.allowed_error_m = allowed_integrator_error_m(self._final) if spares else None
-        self._numerical = numerical_model(scenario, scenario.output_times_s, self.allowed_error_m)
+        self._allowed_error_m = allowed_integrator_error_m(self._final) if spares else None
+        self._numerical = numerical_model(scenario, scenario.output_times_s, self._allowed_error_m)
 
     def batch(self, number: int, variables: Variables, t: int) -> Sample:
         """A fit's batch of that number, at output time `t`."""
@@ -105,6 +108,27 @@ class Trajectories:
         folded = batch.points(variables, t) if variables.is_folded else None
         initial = self._inputs.start.states(batch.start_z)
         return Flown(batch.weights, initial, batch.states_gcrf[:, t], batch.log_volumes[:, t], folded)
+
+    def with_integrator_error(self, rmse_m: float) -> float:
+        """Turn a position error against these trajectories into one against the usual numerical model.
+
+        It lacks the error that they all share, and holds the one that varies between them. Where the
+        integrator's allowance matters, a few are flown again without it to measure both.
+        """
+        allowed_m = self._allowed_error_m or 0.0
+        if allowed_m <= rmse_m / 2:
+            return math.hypot(rmse_m, allowed_m)
+        inputs, batch = self._inputs, self._batches[0]
+        starts = inputs.start.with_coefficients(inputs.starts(batch.last_z))
+        usual = numerical_model(inputs.scenario, [self._final.time_s])
+        with self._clock.stage("trajectories"):
+            finals = usual.fly(starts, 1, None, inputs.disturbances(batch.last_z)).states_gcrf
+        self.count += _REFLOWN
+        misses_m = 1000 * (finals - batch.states_gcrf[-_REFLOWN:])[:, 0, :3]
+        if not np.isfinite(misses_m).all():
+            return math.hypot(rmse_m, allowed_m)
+        varying_m2 = min(misses_m.var(axis=0, ddof=1).sum(), rmse_m**2 / 2)  # so few cannot vouch for more
+        return math.sqrt(rmse_m**2 - varying_m2 + np.sum(misses_m.mean(axis=0) ** 2))
 
     def fly(
         self, starts: Floats, until_s: float | None = None, disturbances: Disturbances | None = None
@@ -136,7 +160,7 @@ class Trajectories:
             start_z, offsets = z[:, : self._inputs.start.variables], self._response.offsets(z)
             parts.append((start_z, offsets, flights.states_gcrf, flights.log_volumes))
         start_z, offsets, states_gcrf, log_volumes = map(np.concatenate, zip(*parts, strict=True))
-        return _Batch(weights, start_z, offsets, states_gcrf, log_volumes, twins)
+        return _Batch(weights, start_z, offsets, states_gcrf, log_volumes, twins, z[-_REFLOWN:].copy())
 
     def _all_inputs(self, points: Floats, rng: np.random.Generator) -> Floats:
         """Random inputs (N, size) whose variables at the last time are these points (N, d)."""
