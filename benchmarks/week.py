@@ -11,6 +11,7 @@ import yaml
 import mfup_cli as mfup
 from benchmarks import release_peer, satkit_peer
 from benchmarks.measure import Row, best_seconds, command, shown
+from mfup_cli.astro.constants import EARTH_RADIUS_KM
 from mfup_cli.dynamics.nrlmsise import blocks
 from mfup_cli.results.result import Result
 
@@ -86,14 +87,14 @@ def ideal_week() -> Iterator[Row | str]:
 
 
 def ten_weeks() -> Iterator[Row]:
-    def seconds_and_text(days: int) -> tuple[float, str]:
-        result = _run(_REAL, {"duration": f"{days} days"})
-        seconds = best_seconds(lambda: _run(_REAL, {"duration": f"{days} days"}), 2)
+    def seconds_and_text(height_km: int, days: int) -> tuple[float, str]:
+        changes = {"duration": f"{days} days", "state.keplerian.a_km": EARTH_RADIUS_KM + height_km}
+        result, seconds = _run(_REAL, changes), best_seconds(lambda: _run(_REAL, changes), 2)
         return seconds, f"{shown(seconds)}, {len(result.weights)} kernels, {result.report.trajectories} flown"
 
-    week, week_text = seconds_and_text(7)
-    for days in (21, 49, 70):
-        seconds, text = seconds_and_text(days)
-        yield Row(
-            f"{days} real days at 550 km", text, f"7 days, {week_text}", seconds / week, at_most=days / 7
-        )
+    for height_km in (550, 800):
+        week, week_text = seconds_and_text(height_km, 7)
+        for days in (21, 42, 70):
+            seconds, text = seconds_and_text(height_km, days)
+            work = f"{days} real days at {height_km} km"
+            yield Row(work, text, f"7 days, {week_text}", seconds / week, at_most=days / 7)
