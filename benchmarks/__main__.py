@@ -27,7 +27,7 @@ PARTS = {
     "survey": ("ordinary_orbits", "regions_with_noise"),
 }
 _WITH_RATIOS = ("week", "catalogue", "speed", "conjunctions", "ephemeris", "scale")  # others have headings
-_ONLY_BY_NAME = ("whole_catalogue",)  # it takes half an hour
+_ONLY_BY_NAME = ("whole_catalogue",)  # it takes as long as all the others
 
 
 def main(chosen: list[str]) -> None:
