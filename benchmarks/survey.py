@@ -127,7 +127,11 @@ def ordinary_orbits() -> Iterator[str]:
 
 def regions_with_noise() -> Iterator[str]:
     yield (
-        "\n| Height | Span | " + " | ".join(f"{100 * p:g}% region" for p in REGIONS) + " |\n" + "|---" * 6 + "|"
+        "\n| Height | Span | "
+        + " | ".join(f"{100 * p:g}% region" for p in REGIONS)
+        + " |\n"
+        + "|---" * 6
+        + "|"
     )
     for height_km, days in ((400, 3), (400, 7), (500, 5), (600, 3), (600, 7)):
         changes = {"state.keplerian.a_km": EARTH_RADIUS_KM + height_km, "duration": f"{days} d"}

@@ -63,11 +63,14 @@ def marginal_log_density(
     reached = (np.abs(steps).max(axis=1) < 1) & (np.abs(points).max(axis=1) < _FAR_SIGMAS)
     points = np.where(reached[:, None], points, drawn)
     chi_squared = _chi_squared(points, drawn, weights)
-    if chi_squared > 1:
-        return standard_log_density(drawn) - log_volumes[0]
     # This is the divergence of a small departure from the standard normal, or of a shift of any size.
-    departure = 0.5 * np.log1p(max(chi_squared, -0.5))
-    return standard_log_density(points) - np.where(reached, log_volumes[-1], log_volumes[0]) + departure
+    departure = 0.5 * np.log1p(max(chi_squared, 0.0))
+    carried = standard_log_density(points) - np.where(reached, log_volumes[-1], log_volumes[0]) + departure
+    if chi_squared <= 1:
+        return carried
+    # Beyond that neither estimate is sure, so the one that gives the larger divergence is taken.
+    uncarried = standard_log_density(drawn) - log_volumes[0]
+    return uncarried if weights @ uncarried > weights @ carried else carried
 
 
 def standard_log_density(points: Floats) -> Floats:

@@ -8,6 +8,7 @@ import pytest
 import mfup_cli as mfup
 from benchmarks.survey import case, outcome
 from mfup_cli.analysis.compare import compare_with_samples
+from mfup_cli.propagation.stages.correction import Corrected
 
 FOLDER = Path(__file__).parents[1] / "data/scenarios"
 
@@ -70,3 +71,14 @@ def test_a_transfer_orbit_whose_few_perigees_skew_the_drag():
 
 def test_a_cloud_that_straddles_its_perigee_does_not_understate_its_error():
     assert not outcome(case(6)[1], samples=512).understated
+
+
+def test_a_short_cloud_that_swings_round_its_perigee_is_followed():
+    checked = outcome(case(26, seed=9)[1])
+    assert checked.converged and checked.divergence < 0.01 and checked.worst_region < 0.04
+
+
+def test_a_fit_that_is_far_off_cannot_pass_its_check(monkeypatch):
+    monkeypatch.setattr(Corrected, "is_wide", False)
+    checked = outcome(case(26, seed=9)[1])
+    assert not checked.converged and checked.divergence > 0.05

@@ -15,7 +15,7 @@ from mfup_cli.astro.kepler import eccentric_longitude
 from mfup_cli.dynamics.mean_elements import MeanElements
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.functions import Numbers, wrapped
-from mfup_cli.numerics.regression import Polynomial, Table, choose_terms
+from mfup_cli.numerics.regression import REACH, Polynomial, Table, choose_terms
 from mfup_cli.numerics.tape import recorded
 from mfup_cli.numerics.taylor import Taylor, outputs_of, shifted, transformed
 from mfup_cli.propagation.inputs.variables import Variables
@@ -26,9 +26,6 @@ from mfup_cli.propagation.stages.trajectories import Sample
 
 _LEAST_WEIGHT = 1e-5  # keeps the fit tame in the far tails
 _ROUGHNESS = np.array([1, 1, 1, 0.01, 0.01, 0])  # n, f and g set the height, which drag feels most
-# From this sigma in longitude on, the fitted range covers half a turn, and waves take fewer terms than
-# powers.
-_WIDE_RAD = 0.27
 _SHORTEST_SLID_RAD = 1e-5  # along a cloud shorter than this, no short-period term changes
 _SMOOTH_DEGREE = 4  # along the cloud: too low to follow a short-period term
 _LONGEST_SLIDE = 2.0  # in sigmas, for one step of Newton's method
@@ -60,8 +57,13 @@ class Corrected:
 
     @property
     def is_wide(self) -> bool:
-        """Whether the cloud is long enough for waves."""
-        return bool(np.linalg.norm(self.slopes[5]) > _WIDE_RAD)
+        """Whether the fitted range covers half a turn, from where waves take fewer terms than powers."""
+        reach_rad = REACH * np.linalg.norm(self.slopes[5])
+        # Near the perigee of an eccentric orbit, a short cloud covers many degrees of true longitude.
+        tail, head = _true_direction(
+            self.centre[5] + np.array([[-reach_rad], [reach_rad]]), self.centre[None, 1:3]
+        )
+        return bool(2 * reach_rad > np.pi or tail[0] * head[1] < tail[1] * head[0])
 
     def elements(self, points: Any) -> Any:
         return self.corrected(*self.inputs(points))
