@@ -10,7 +10,7 @@ demo: .venv/.core
 	$(BIN)/mfup plot outputs/real.h5
 
 test: .venv/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check
