@@ -39,8 +39,8 @@ def test_pasted_text(read):
     ("data", "cause"),
     [
         (b"\x89HDF\r\n\x1a\n", "HDF5"),
-        (gzip.compress(b"x")[:-3], "damaged or cut short"),
-        (gzip.compress(b"x" * 1001), "unpacks to over the limit"),
+        (gzip.compress(b"x", mtime=0)[:-3], "damaged or cut short"),
+        (gzip.compress(b"x" * 1001, mtime=0), "unpacks to over the limit"),
         (bytes(range(256)), "binary"),
         (bytes(100), "binary"),
         (codecs.BOM_UTF16_LE + b"a\0b", "cut short"),
