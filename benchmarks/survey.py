@@ -126,13 +126,8 @@ def ordinary_orbits() -> Iterator[str]:
 
 
 def regions_with_noise() -> Iterator[str]:
-    yield (
-        "\n| Height | Span | "
-        + " | ".join(f"{100 * p:g}% region" for p in REGIONS)
-        + " |\n"
-        + "|---" * 6
-        + "|"
-    )
+    regions = " | ".join(f"{100 * p:g}% region" for p in REGIONS)
+    yield f"\n| Height | Span | {regions} |\n" + "|---" * 6 + "|"
     for height_km, days in ((400, 3), (400, 7), (500, 5), (600, 3), (600, 7)):
         changes = {"state.keplerian.a_km": EARTH_RADIUS_KM + height_km, "duration": f"{days} d"}
         scenario = mfup.load_scenario("real.yaml", changes)

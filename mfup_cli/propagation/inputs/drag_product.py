@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from mfup_cli.numerics.arrays import Floats
-from mfup_cli.numerics.taylor import Taylor
 from mfup_cli.propagation.inputs.effect import Effect, gauss_markov
 from mfup_cli.propagation.inputs.random_inputs import Response
 from mfup_cli.propagation.inputs.sources import DensityNoise
@@ -53,10 +52,9 @@ def product_curvature(response: Response, t: int, from_offset: Floats, to_start:
     It changes them by Q · (v vᵀ − I), and this is Q, flattened to (d, d²). To second order the rest is
     c w + σ (w² − 1) / 2, and what v foretells of each of c and w is linear in v.
     """
-    start, row = response.inputs.start, response.rows[t]
+    row = response.rows[t]
     for _, sigma, effect in _density_noise(response):
-        starts = start.with_coefficients(start.states(Taylor.identity(np.zeros((1, start.variables)))))
-        c = starts.jacobian[0, 6] @ to_start / response.inputs.scenario.forces.cd
+        c = response.start_slopes[6] @ to_start / response.inputs.scenario.forces.cd
         w = from_offset @ effect.covariances_with_force(row)[..., 0]
         products = w[:, None] * (c[:, None] + sigma / 2 * w)
         return from_offset @ effect.piece_gains(row)[..., 0] @ products.reshape(-1, effect.piece_count).T

@@ -89,12 +89,16 @@ class Response:
     effects: list[Effect]
 
     @cached_property
-    def start_loadings(self) -> Floats:
-        """The offset by the start's own part of z, (T, 6, d)."""
+    def start_slopes(self) -> Floats:
+        """The initial elements, Cd and Cr by the start's own part of z, (8, d)."""
         start = self.inputs.start
         states = start.with_coefficients(start.states(Taylor.identity(np.zeros((1, start.variables)))))
-        slopes = self.sensitivity.elements.from_cartesian(states).jacobian[0]
-        return slopes[:6] + self.sensitivity.by_coefficients[self.rows] @ slopes[6:]
+        return self.sensitivity.elements.from_cartesian(states).jacobian[0]
+
+    @cached_property
+    def start_loadings(self) -> Floats:
+        """The offset by the start's own part of z, (T, 6, d)."""
+        return self.start_slopes[:6] + self.sensitivity.by_coefficients[self.rows] @ self.start_slopes[6:]
 
     @cached_property
     def covariances(self) -> Floats:

@@ -1,4 +1,4 @@
-"""The numerical trajectories of one run. Each is flown once, to every output time."""
+"""The numerical trajectories of one run. One flight of each serves every output time."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ import numpy as np
 from mfup_cli.astro.elements import orbit_shape
 from mfup_cli.dynamics.disturbances import Disturbances
 from mfup_cli.dynamics.forces.gravity import degree_felt
-from mfup_cli.dynamics.numerical.model import Flights
+from mfup_cli.dynamics.numerical.model import Flights, NumericalModel
 from mfup_cli.numerics.arrays import Floats
 from mfup_cli.numerics.regression import REACH
 from mfup_cli.propagation.clock import Clock
@@ -119,11 +119,10 @@ class Trajectories:
         if allowed_m <= rmse_m / 2:
             return math.hypot(rmse_m, allowed_m)
         inputs, batch = self._inputs, self._batches[0]
-        starts = inputs.start.with_coefficients(inputs.starts(batch.last_z))
         usual = numerical_model(inputs.scenario, [self._final.time_s])
-        with self._clock.stage("trajectories"):
-            finals = usual.fly(starts, 1, None, inputs.disturbances(batch.last_z)).states_gcrf
-        self.count += _REFLOWN
+        finals = self._fly_on(
+            usual, inputs.starts(batch.last_z), inputs.disturbances(batch.last_z)
+        ).states_gcrf
         misses_m = 1000 * (finals - batch.states_gcrf[-_REFLOWN:])[:, 0, :3]
         if not np.isfinite(misses_m).all():
             return math.hypot(rmse_m, allowed_m)
@@ -135,6 +134,11 @@ class Trajectories:
     ) -> Flights:
         """From GCRF states with their coefficients (N, n), to every output time or to just one."""
         numerical = self._numerical if until_s is None else self._numerical.until(until_s)
+        return self._fly_on(numerical, starts, disturbances)
+
+    def _fly_on(
+        self, numerical: NumericalModel, starts: Floats, disturbances: Disturbances | None
+    ) -> Flights:
         with self._clock.stage("trajectories"):
             flights = numerical.fly(
                 self._inputs.start.with_coefficients(starts),
