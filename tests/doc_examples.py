@@ -23,7 +23,9 @@ _NUMBER = r"-?\d(?:,?\d)*(?:\.\d+)?(?:e[-+]?\d+)?"
 _WORD = re.compile(rf"\.\.\.|\d{{4}}-\d\d-\d\d(?![T ]\d\d:)|{_EPOCH}|{_NUMBER}|[^\W\d]\w*|\S")
 # Processors differ in their last digits, and so in the fits and splits that they choose. These lines tell of
 # such choices, or of small differences, so only their form is checked.
-_VARYING = re.compile(r"kernel|nats|trajectories|RMSE|index|%$|^\d+ (h|days) ")
+_VARYING = re.compile(r"kernel|nats|trajectories|RMSE|index|%$")
+# In a row of the table of times, those are the words that give the kernels and the three errors.
+_ROW_OF_TIMES, _VARYING_IN_ROW = re.compile(r"\d+ (h|days) "), (2, 6, 7, 8)
 
 
 def check(page, folder):
@@ -61,8 +63,9 @@ def matches(shown, printed):
     words = _WORD.findall(printed)
     reached = {0}  # the places in `words` up to which the text so far can match
     for entry in re.split(r"\n(?! {8})", shown):  # a line, with the lines that continue it
-        varies = bool(_VARYING.search(entry))
-        for word in _WORD.findall(entry):
+        is_row, all_vary = _ROW_OF_TIMES.match(entry), bool(_VARYING.search(entry))
+        for place, word in enumerate(_WORD.findall(entry)):
+            varies = place in _VARYING_IN_ROW if is_row else all_vary
             if word == "...":
                 reached = set(range(min(reached, default=len(words) + 1), len(words) + 1))
             else:

@@ -26,6 +26,8 @@ def test_the_readme_and_every_guide_are_run():
         ("Spread  1,000 km\n", "Spread  1,300 km\n", False),
         ("Spread  1,000 km\n", "Spread  1,000 m\n", False),
         ("Probability 1.4e-03\n", "Probability 1.4e-04\n", False),
+        ("24 h 11 0.04 3.0 0.009 288 0.005 0.03\n", "24 h 49 0.04 3.0 0.009 400 0.002 0.05\n", True),
+        ("24 h 11 0.04 3.0 0.009 288 0.005 0.03\n", "24 h 11 0.04 6.0 0.009 288 0.005 0.03\n", False),
         ("51 kernels\n", "75 kernels\n", True),
         ("...\nFile a.h5\n", "Time 1 s\nFile a.h5\n", True),
         ("...\nFile a.h5\n", "File a.h5\nwarning: new\n", False),
